@@ -1,0 +1,57 @@
+"""Arrays in results: in memory, or read piece by piece from a job's chunks."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from types import GenericAlias
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import GetPydanticSchema
+
+
+@dataclass(frozen=True)
+class Grid:
+    """An array that may be too large to hold."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    pieces: Callable[[], Iterator[NDArray[Any]]]
+    """The values in row-major order, as flat arrays of any lengths."""
+
+    def load(self) -> NDArray[Any]:
+        return Reader(self).take(int(np.prod(self.shape))).reshape(self.shape)
+
+
+class Reader:
+    """Takes values from the front of an array, in row-major order."""
+
+    def __init__(self, array: Grid | NDArray[Any]) -> None:
+        self._pieces = array.pieces() if isinstance(array, Grid) else iter([array.reshape(-1)])
+        self._rest: NDArray[Any] = np.empty(0, array.dtype)
+
+    def take(self, count: int) -> NDArray[Any]:
+        taken, filled = np.empty(count, self._rest.dtype), 0
+        while filled < count:
+            if not self._rest.size:
+                self._rest = next(self._pieces)
+            piece, self._rest = self._rest[: count - filled], self._rest[count - filled :]
+            taken[filled : filled + piece.size] = piece
+            filled += piece.size
+        return taken
+
+
+def _appears_as(json_type: Any) -> GetPydanticSchema:
+    return GetPydanticSchema(lambda _, handler: handler.generate_schema(json_type))
+
+
+def _nested(leaf: Any, deepest: int) -> Any:
+    """The JSON type of a grid with one to `deepest` dimensions."""
+    return GenericAlias(list, leaf | _nested(leaf, deepest - 1) if deepest > 1 else leaf)
+
+
+Steps = Annotated[NDArray[np.int64], _appears_as(list[int])]
+Series = Annotated[NDArray[np.float64], _appears_as(list[float | None])]
+AxisValues = Annotated[Grid | NDArray[np.float64], _appears_as(list[float])]
+NumberGrid = Annotated[Grid | NDArray[np.float64], _appears_as(_nested(float | None, 5))]
+IntegerGrid = Annotated[Grid | NDArray[Any], _appears_as(_nested(int | None, 4))]

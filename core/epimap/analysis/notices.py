@@ -1,0 +1,33 @@
+"""The warnings that come with a result."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+Code = Literal[
+    "negative_recruitment",
+    "negative_state",
+    "diverged",
+    "underflow",
+    "r0_not_decisive",
+    "superstable",
+    "not_converged",
+    "depends_on_initial",
+    "work_limit",
+    "undefined",
+    "mixed_workers",
+]
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something to know before relying on a result."""
+
+    code: Code
+    message: str
+    step: int | None = None
+    """The first step at which it happened, where there is one."""
+
+
+def finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

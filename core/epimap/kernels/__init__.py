@@ -1,0 +1,1 @@
+"""Expressions as running code: numpy tapes and compiled block kernels."""

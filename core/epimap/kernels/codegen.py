@@ -1,0 +1,139 @@
+"""Expressions as machine code that updates a block of points.
+
+A block is a flat array with one row for each symbol and one lane for each point. The vector
+width is written into the code rather than left to an auto-vectoriser, and every lane takes
+the same instructions, so a point's bits do not depend on its lane, its neighbours or the width.
+"""
+
+import operator
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Any
+
+import llvmlite.binding as llvm
+
+from epimap.kernels import elementary
+from epimap.kernels.ir import Body, Value
+from epimap.models.expression import Expr
+
+_LOWERINGS: dict[str, Callable[..., Value]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "neg": operator.neg,
+    "abs": operator.abs,
+    "pow": elementary.power,
+    "exp": elementary.exp,
+    "expm1": elementary.expm1,
+    "log": elementary.log,
+    "logb": elementary.logb,
+    "unscale": elementary.unscale,
+    "sqrt": lambda x: x.body.call("sqrt", x),
+    "min": lambda a, b: a.differs(a).choose(a, (a < b).choose(a, b)),
+    "max": lambda a, b: a.differs(a).choose(a, (a > b).choose(a, b)),
+    "if_less": lambda a, b, then, otherwise: (a < b).choose(then, otherwise),
+    "if_equal": lambda a, b, then, otherwise: a.equals(b).choose(then, otherwise),
+}
+
+_FUNCTION = """\
+define void @update(ptr noalias %block, i64 %lanes) nounwind {{
+entry:
+  br label %loop
+loop:
+  %lane = phi i64 [0, %entry], [%next, %loop]
+  %base = getelementptr double, ptr %block, i64 %lane
+{body}
+  %next = add i64 %lane, {width}
+  %more = icmp slt i64 %next, %lanes
+  br i1 %more, label %loop, label %done
+done:
+  ret void
+}}
+{declarations}
+"""
+
+
+def lower(stores: Mapping[int, Expr], rows: Mapping[Expr, int], *, width: int, stride: int) -> Body:
+    """Instructions that store each expression in its row, reading the nodes in `rows`."""
+    body = Body(width)
+
+    def address(row: int) -> str:
+        return body.emit(f"getelementptr double, ptr %base, i64 {row * stride}").name
+
+    values: dict[Expr, Value] = {}
+    stack = list(stores.values())[::-1]
+    while stack:
+        node = stack[-1]
+        if node in rows:
+            values[node] = body.emit(f"load {body.type()}, ptr {address(rows[node])}, align 8")
+        elif node.op == "constant":
+            values[node] = body.literal(node.value)
+        elif waiting := [arg for arg in node.args if arg not in values]:
+            stack.extend(reversed(waiting))
+            continue
+        elif node not in values:
+            values[node] = _LOWERINGS[node.op](*(values[arg] for arg in node.args))
+        stack.pop()
+    for row, node in stores.items():
+        body.lines.append(f"  store {values[node]}, ptr {address(row)}, align 8")
+    return body
+
+
+@dataclass(frozen=True)
+class Function:
+    """void update(double *block, int64 lanes). Its code is freed with this object."""
+
+    address: int
+    engine: Any
+
+
+_compiler = threading.Lock()
+
+
+def compiled(body: Body) -> Function:
+    text = _FUNCTION.format(
+        body="\n".join(body.lines), width=body.width, declarations="\n".join(body.declarations)
+    )
+    with _compiler:
+        return _compile(text)
+
+
+@lru_cache(maxsize=16)
+def _compile(text: str) -> Function:
+    # The cache only spares threads that start the same job from compiling it once each.
+    machine = _target().create_target_machine(*processor(), opt=2, jit=True)
+    # A context of its own, because LLVM keeps a context's constants until it is closed.
+    with llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
+        module.triple = llvm.get_process_triple()
+        module.data_layout = str(machine.target_data)
+        code = machine.emit_object(module)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return Function(engine.get_function_address("update"), engine)
+
+
+@cache
+def _target() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm.Target.from_triple(llvm.get_process_triple())
+
+
+@cache
+def processor() -> tuple[str, str]:
+    """This processor's name and features, as LLVM spells them."""
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    return llvm.get_host_cpu_name(), features
+
+
+def register_width() -> int:
+    """How many doubles one vector register holds."""
+    features = processor()[1].split(",")
+    return 8 if "+avx512f" in features else 4 if "+avx2" in features else 2

@@ -1,0 +1,131 @@
+"""exp, expm1, log and pow without branches or calls, so that a whole vector takes them at once.
+
+Each is within a few units in the last place over all doubles, and follows C for zeros,
+infinities and NaN, apart from the sign of a zero.
+"""
+
+import math
+from collections.abc import Sequence
+
+from epimap.kernels.ir import Value
+from epimap.models.expression import SMALLEST_NORMAL
+
+# ln 2 in two parts. The first has 32 bits, so its product with an exponent is exact.
+LN2_HIGH = float.fromhex("0x1.62e42feep-1")
+LN2_LOW = float.fromhex("0x1.a39ef35793c76p-33")
+# Adding this rounds to a whole number, which is left in the sum's low bits.
+ROUNDER = 1.5 * 2**52
+
+_EXP_SERIES = [1 / math.factorial(n) for n in range(2, 14)]
+_LOG_SERIES = [2 / n for n in range(5, 27, 2)]
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_ONE_BITS = 1023 << 52
+
+
+def _polynomial(x: Value, coefficients: Sequence[float]) -> Value:
+    value = x.times_plus(coefficients[-1], coefficients[-2])
+    for coefficient in coefficients[-3::-1]:
+        value = value.times_plus(x, coefficient)
+    return value
+
+
+def _as_double(small: Value) -> Value:
+    """An integer in [0, 2^52) as a double. AVX2 has no instruction for this."""
+    return (small | (1075 << 52)).reinterpret() - 2.0**52
+
+
+def _reduced(x: Value, tail: Value | None = None) -> tuple[Value, Value, Value]:
+    """q, u and v such that exp(x + tail) = (1 + q)·u·v, where u and v are powers of two.
+
+    Two factors let the product overflow or underflow in one rounding.
+    """
+    x = (x < -746.0).choose(-746.0, x)
+    x = (x > 710.0).choose(710.0, x)
+    shifted = x.times_plus(1 / math.log(2), ROUNDER + 2046)
+    k = shifted - (ROUNDER + 2046)
+    r = k.times_plus(-LN2_LOW, k.times_plus(-LN2_HIGH, x))
+    if tail is not None:
+        r = r + tail
+    # No r² here: for a rare infection it would be subnormal, which is slow on some processors.
+    q = r.times_plus(r * _polynomial(r, _EXP_SERIES), r)
+    both = shifted.reinterpret()
+    half = both >> 1
+    return q, (half << 52).reinterpret(), ((both - half) << 52).reinterpret()
+
+
+def exp(x: Value, tail: Value | None = None) -> Value:
+    q, u, v = _reduced(x, tail)
+    return q.times_plus(u, u) * v
+
+
+def expm1(x: Value) -> Value:
+    q, u, v = _reduced(x)
+    scale = u * v
+    return (x > 40.0).choose(exp(x), q.times_plus(scale, scale - 1.0))
+
+
+def _mantissa(x: Value) -> tuple[Value, Value]:
+    """f and k such that x = (1 + f)·2^k and √½ <= 1 + f < √2, for positive finite x."""
+    subnormal = x < SMALLEST_NORMAL
+    bits = subnormal.choose(x * 2.0**54, x).reinterpret() + (_ONE_BITS - _SQRT_HALF_BITS)
+    k = _as_double(bits >> 52) - subnormal.choose(1023.0 + 54, 1023.0)
+    return ((bits & (2**52 - 1)) + _SQRT_HALF_BITS).reinterpret() - 1.0, k
+
+
+def _log_at_edges(x: Value, inside: Value) -> Value:
+    positive = (x < math.inf).choose(inside, x)
+    return (x > 0.0).choose(positive, x.equals(0.0).choose(-math.inf, math.nan))
+
+
+def log(x: Value) -> Value:
+    """By log(1 + f) = 2·atanh(s) with s = f/(2 + f), written so that f carries the digits."""
+    f, k = _mantissa(x)
+    s = f / (f + 2.0)
+    z = s * s
+    correction = z * _polynomial(z, [2 / 3, *_LOG_SERIES[:-2]]) - f
+    return _log_at_edges(x, k.times_plus(LN2_HIGH, f + s.times_plus(correction, k * LN2_LOW)))
+
+
+def _long_log(x: Value) -> tuple[Value, Value]:
+    """log x as the sum of two doubles. pow multiplies its error by up to 700."""
+    f, k = _mantissa(x)
+    d = f + 2.0
+    inverse = x.body.literal(1.0) / d
+    s = f * inverse
+    s_low = (-s).times_plus((2.0 - d) + f, (-s).fused(d, f)) * inverse
+
+    # The cubic term 2s³/3 needs two doubles too; the rest of the series does not.
+    z = s * s
+    cube = z * s
+    cube_low = s.fused(s, -z).times_plus(s, z.fused(s, -cube))
+    cubic = cube * (2 / 3)
+    cubic_low = cube.times_plus(2.0**-53 / 3, cube_low.times_plus(2 / 3, cube.fused(2 / 3, -cubic)))
+    rest = (cube * z).times_plus(_polynomial(z, _LOG_SERIES), cubic_low)
+    low = k.times_plus(LN2_LOW, s_low.times_plus(z.times_plus(2.0, 2.0), rest))
+
+    high = k * LN2_HIGH
+    for term in (s + s, cubic):
+        high, low = high + term, low + ((high - (high + term)) + term)
+    return high + low, (high - (high + low)) + low
+
+
+def power(x: Value, y: Value) -> Value:
+    size = abs(x)
+    high, low = _long_log(size)
+    high = _log_at_edges(size, high)
+    product = y * high
+    tail = (abs(product) < 1000.0).choose(y.times_plus(low, y.fused(high, -product)), 0.0)
+    result = size.equals(1.0).choose(1.0, exp(product, tail))
+
+    whole = x.body.call("floor", y).equals(y)
+    odd = whole & x.body.call("floor", y * 0.5).differs(y * 0.5)
+    negative = odd.choose(-result, (whole | size.equals(math.inf)).choose(result, math.nan))
+    return y.equals(0.0).choose(1.0, (x < 0.0).choose(negative, result))
+
+
+def logb(x: Value) -> Value:
+    return _as_double(x.reinterpret() >> 52) - 1023.0
+
+
+def unscale(x: Value) -> Value:
+    return ((2046 << 52) - (x.reinterpret() & (2047 << 52))).reinterpret()

@@ -1,0 +1,120 @@
+"""Straight-line LLVM IR over vectors of doubles.
+
+Only generated names and hexadecimal constants reach the text, never a user's words.
+"""
+
+from __future__ import annotations
+
+import struct
+from dataclasses import dataclass
+
+
+class Body:
+    """The instructions of one function. An instruction that is asked for twice is written once."""
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+        self.lines: list[str] = []
+        self.declarations: dict[str, None] = {}
+        self._names: dict[str, str] = {}
+
+    def type(self, scalar: str = "double") -> str:
+        return scalar if self.width == 1 else f"<{self.width} x {scalar}>"
+
+    def emit(self, instruction: str, scalar: str = "double") -> Value:
+        if instruction not in self._names:
+            self._names[instruction] = f"%v{len(self._names)}"
+            self.lines.append(f"  {self._names[instruction]} = {instruction}")
+        return Value(self, self._names[instruction], scalar)
+
+    def literal(self, number: float, scalar: str = "double") -> Value:
+        text = f"0x{struct.pack('>d', number).hex()}" if scalar == "double" else str(int(number))
+        return Value(self, text if self.width == 1 else f"splat ({scalar} {text})", scalar)
+
+    def call(self, intrinsic: str, *args: Value | float) -> Value:
+        """One of LLVM's own functions of doubles, such as `fabs`."""
+        name = f"@llvm.{intrinsic}.{'' if self.width == 1 else f'v{self.width}'}f64"
+        kind = self.type()
+        self.declarations[f"declare {kind} {name}({', '.join([kind] * len(args))})"] = None
+        return self.emit(f"call {kind} {name}({', '.join(str(self.lift(x)) for x in args)})")
+
+    def lift(self, x: Value | float, scalar: str = "double") -> Value:
+        return x if isinstance(x, Value) else self.literal(x, scalar)
+
+
+@dataclass(frozen=True)
+class Value:
+    """A vector of doubles, 64-bit integers or truth values, with Python's operators."""
+
+    body: Body
+    name: str
+    scalar: str
+
+    def __str__(self) -> str:
+        return f"{self.body.type(self.scalar)} {self.name}"
+
+    def _binary(self, op: str, other: Value | float, result: str | None = None) -> Value:
+        right = self.body.lift(other, self.scalar)
+        return self.body.emit(f"{op} {self}, {right.name}", result or self.scalar)
+
+    def __add__(self, other: Value | float) -> Value:
+        return self._binary("fadd" if self.scalar == "double" else "add", other)
+
+    def __sub__(self, other: Value | float) -> Value:
+        return self._binary("fsub" if self.scalar == "double" else "sub", other)
+
+    def __rsub__(self, other: float) -> Value:
+        return self.body.literal(other, self.scalar) - self
+
+    def __mul__(self, other: Value | float) -> Value:
+        return self._binary("fmul", other)
+
+    def __truediv__(self, other: Value | float) -> Value:
+        return self._binary("fdiv", other)
+
+    def __neg__(self) -> Value:
+        return self.body.emit(f"fneg {self}")
+
+    def __abs__(self) -> Value:
+        return self.body.call("fabs", self)
+
+    def __and__(self, other: Value | int) -> Value:
+        return self._binary("and", other)
+
+    def __or__(self, other: Value | int) -> Value:
+        return self._binary("or", other)
+
+    def __lshift__(self, bits: int) -> Value:
+        return self._binary("shl", bits)
+
+    def __rshift__(self, bits: int) -> Value:
+        return self._binary("lshr", bits)
+
+    def __lt__(self, other: Value | float) -> Value:
+        return self._binary("fcmp olt", other, "i1")
+
+    def __gt__(self, other: Value | float) -> Value:
+        return self._binary("fcmp ogt", other, "i1")
+
+    def equals(self, other: Value | float) -> Value:
+        return self._binary("fcmp oeq", other, "i1")
+
+    def differs(self, other: Value | float) -> Value:
+        """True for NaN too."""
+        return self._binary("fcmp une", other, "i1")
+
+    def choose(self, then: Value | float, otherwise: Value | float) -> Value:
+        return self.body.emit(f"select {self}, {self.body.lift(then)}, {self.body.lift(otherwise)}")
+
+    def reinterpret(self) -> Value:
+        """A double's bits as an integer, or the reverse."""
+        other = "i64" if self.scalar == "double" else "double"
+        return self.body.emit(f"bitcast {self} to {self.body.type(other)}", other)
+
+    def times_plus(self, factor: Value | float, addend: Value | float) -> Value:
+        """self·factor + addend, in one instruction where the processor has it."""
+        return self.body.call("fmuladd", self, factor, addend)
+
+    def fused(self, factor: Value | float, addend: Value | float) -> Value:
+        """self·factor + addend, rounded once on every processor."""
+        return self.body.call("fma", self, factor, addend)

@@ -1,0 +1,55 @@
+"""The numpy path: expressions evaluated one operation at a time, on arrays of any shape."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epimap.models.expression import OPERATIONS, Expr, ordered
+
+Array = NDArray[np.float64]
+Values = Mapping[str, Any]
+"""Symbols' values: numbers, or arrays that broadcast together."""
+
+
+class Tape:
+    """Call it with the symbols' values to get each expression's. Nothing raises or warns."""
+
+    def __init__(self, outputs: Mapping[str, Expr]) -> None:
+        nodes = ordered(outputs.values())
+        leaves = [node for node in nodes if not node.args]
+        slot = {node: i for i, node in enumerate(leaves)}
+        self._inputs = [(node.name, slot[node]) for node in leaves if node.op == "symbol"]
+        self._slots: list[Any] = [np.float64(node.value) for node in leaves]
+
+        # A slot is reused once its value is spent, so large arrays do not pile up.
+        last_use = {arg: node for node in nodes for arg in node.args}
+        kept = set(outputs.values())
+        free: list[int] = []
+        self._steps = []
+        for node in nodes:
+            if not node.args:
+                continue
+            free += {slot[x] for x in node.args if last_use[x] is node and x not in kept}
+            if not free:
+                free.append(len(self._slots))
+                self._slots.append(None)
+            slot[node] = free.pop()
+            args = [slot[arg] for arg in node.args]
+            self._steps.append((OPERATIONS[node.op], slot[node], args[0], args[1:]))
+        self._outputs = [(name, slot[node]) for name, node in outputs.items()]
+
+    def __call__(self, values: Values, *, under: Any = "ignore") -> dict[str, Any]:
+        slots = self._slots.copy()
+        for name, index in self._inputs:
+            slots[index] = np.float64(values[name])
+        with np.errstate(all="ignore", under=under):
+            for function, target, first, rest in self._steps:
+                if not rest:
+                    slots[target] = function(slots[first])
+                elif len(rest) == 1:
+                    slots[target] = function(slots[first], slots[rest[0]])
+                else:
+                    slots[target] = function(slots[first], *[slots[i] for i in rest])
+        return {name: slots[index] for name, index in self._outputs}

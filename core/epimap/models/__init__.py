@@ -1,0 +1,1 @@
+"""Models as symbolic maps: expressions, their derivatives, and the catalogue."""

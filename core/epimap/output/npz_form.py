@@ -1,0 +1,65 @@
+"""Results as numpy's npz, a piece at a time.
+
+Each array or value is named by its path in the JSON, such as `measures/final/S`. Null is NaN.
+Nothing is pickled.
+"""
+
+import io
+import math
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from epimap.analysis.arrays import Grid, Reader
+from epimap.output.tree import Path, branches
+
+_PIECE = 2**18
+
+
+class _Pipe(io.RawIOBase):
+    """A file that cannot seek, and hands over what was written to it."""
+
+    def __init__(self) -> None:
+        self._written: list[bytes] = []
+
+    def write(self, data: Any) -> int:
+        self._written.append(bytes(data))
+        return len(self._written[-1])
+
+    def drain(self) -> bytes:
+        written, self._written = self._written, []
+        return b"".join(written)
+
+
+def as_npz(result: Any) -> Iterator[bytes]:
+    pipe = _Pipe()
+    with zipfile.ZipFile(pipe, "w") as archive:
+        for path, array in _arrays(result, ()):
+            entry = zipfile.ZipInfo("/".join(map(str, path)) + ".npy")
+            with archive.open(entry, "w", force_zip64=True) as file:
+                header = {"descr": array.dtype.str, "fortran_order": False, "shape": array.shape}
+                np.lib.format.write_array_header_1_0(file, header)
+                reader, size = Reader(array), math.prod(array.shape)
+                for first in range(0, size, _PIECE):
+                    file.write(reader.take(min(_PIECE, size - first)).tobytes())
+                    yield pipe.drain()
+    yield pipe.drain()
+
+
+def _arrays(node: Any, path: Path) -> Iterator[tuple[Path, Any]]:
+    children = branches(node)
+    if path == ("warnings",):
+        yield path, np.array([f"{each.code}: {each.message}" for each in node], dtype=str)
+    elif isinstance(node, Grid):
+        yield path, node
+    elif path[-1:] == ("eigenvalues",):
+        yield path, np.array([complex(each.re, each.im) for each in node])
+    elif children is None:
+        yield path, np.asarray(math.nan if node is None else node)
+    elif isinstance(node, list) and all(isinstance(x, str | int | float) for x in node):
+        yield path, np.array(node)
+    else:
+        for key, child in children.items():
+            yield from _arrays(child, (*path, key))

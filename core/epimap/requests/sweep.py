@@ -1,0 +1,174 @@
+"""A request for a sweep: its axes, its measures and its size."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Annotated, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from epimap.errors import Fault, pointer
+from epimap.limits import Limits
+from epimap.models.parameters import lookup, why_unknown
+from epimap.reading.fields import Count, Fields, Number, PositiveCount, choice
+from epimap.reading.wording import listed, shown
+from epimap.requests.request import OrbitRequest
+
+Scale = Literal["linear", "log"]
+Measure = Literal["final", "orbit", "mean", "min", "max", "period", "lyapunov", "R0"]
+
+BY_COLUMN: tuple[Measure, ...] = ("final", "orbit", "mean", "min", "max")
+"""The measures that have one grid for each column."""
+LONGEST_PERIOD = 4096
+
+
+class Axis(Fields):
+    """One `parameter` or `initial` compartment, with `values` or `start`, `stop` and `count`."""
+
+    parameter: str | None = None
+    initial: str | None = None
+    start: Number | None = None
+    stop: Number | None = None
+    count: PositiveCount | None = None
+    scale: Annotated[Scale, choice(Scale)] = "linear"
+    values: Annotated[list[Number], Field(min_length=1)] | None = None
+
+    @property
+    def name(self) -> str:
+        return self.parameter or self.initial or ""
+
+    @property
+    def size(self) -> int:
+        return len(self.values) if self.values else self.count or 1
+
+    def at(self, index: NDArray[np.int64]) -> NDArray[np.float64]:
+        """The values at these positions, without making the whole axis."""
+        if self.values:
+            return np.array(self.values)[index]
+        start, stop, last = self.start or 0.0, self.stop or 0.0, max(self.size - 1, 1)
+        if self.scale == "log":
+            low, high = math.log10(start), math.log10(stop)
+            # One value more, because numpy takes another route through a power of one number,
+            # and a value must not depend on the size of its chunk.
+            with np.errstate(over="ignore", under="ignore"):
+                values = (10.0 ** (np.append(index, 0) * ((high - low) / last) + low))[:-1]
+        else:
+            values = index * ((stop - start) / last) + start
+        return np.where(index == 0, start, np.where(index == last, stop, values))
+
+    def faults(self, at: str) -> Iterator[Fault]:
+        if (self.parameter is None) == (self.initial is None):
+            yield Fault(at, 'An axis names either one "parameter" or one "initial" compartment.')
+        elif self.parameter is not None and not lookup(self.parameter):
+            yield Fault(f"{at}/parameter", why_unknown(self.parameter))
+
+        ranged = {"start": self.start, "stop": self.stop, "count": self.count}
+        if self.values:
+            if extra := [name for name, value in ranged.items() if value is not None]:
+                yield Fault(at, f"The axis has values and also {listed(extra)}. Keep one form.")
+            return
+        for name in (name for name, value in ranged.items() if value is None):
+            detail = f"{name} is missing; an axis takes start, stop and count, or values."
+            yield Fault(f"{at}/{name}", detail)
+        for name, end in (("start", self.start), ("stop", self.stop)):
+            if self.scale == "log" and end is not None and end <= 0:
+                yield Fault(f"{at}/{name}", f"{name} is {shown(end)}; a log axis must be above 0.")
+        if math.isinf((self.stop or 0) - (self.start or 0)):
+            yield Fault(at, "The axis spans more than a double can hold. Narrow it.")
+
+
+class SweepRequest(OrbitRequest):
+    """Run every point of a grid for `transient` steps, then measure it over `steps` more."""
+
+    axes: Annotated[list[Axis], Field(min_length=1, max_length=4)]
+    """Send one to four axes, as in {"parameter": "birth_rate", "start": 2, "stop": 3,
+    "count": 100}."""
+    measures: Annotated[list[Annotated[Measure, choice(Measure)]], Field(min_length=1)]
+    """Send what to measure at each point, as in ["orbit", "lyapunov"]."""
+    transient: Count = 1000
+    """Steps to run and drop first."""
+    steps: Count = 1000
+    """Steps to measure over."""
+    keep: PositiveCount | None = None
+    """How many last values `orbit` keeps: 100, or `steps` if that is fewer."""
+    max_period: Annotated[PositiveCount, Field(le=LONGEST_PERIOD)] = 64
+    """The longest cycle that `period` looks for."""
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.size for axis in self.axes)
+
+    @property
+    def points(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def kept(self) -> int:
+        return (self.keep or min(100, self.steps)) if "orbit" in self.measures else 0
+
+    @property
+    def numbers_per_point(self) -> int:
+        widths = {measure: len(self.columns) for measure in BY_COLUMN}
+        widths["orbit"] *= self.kept
+        return sum(widths.get(measure, 1) for measure in set(self.measures))
+
+    @property
+    def result_bytes(self) -> int:
+        return self.points * (8 * self.numbers_per_point + 1) + 8 * sum(self.shape)
+
+    def varied_parameters(self) -> dict[str, str]:
+        return {
+            axis.parameter: pointer("axes", index, "parameter")
+            for index, axis in enumerate(self.axes)
+            if axis.parameter is not None and lookup(axis.parameter)
+        }
+
+    def varied_initial(self) -> dict[str, str]:
+        return {
+            axis.initial: pointer("axes", index, "initial")
+            for index, axis in enumerate(self.axes)
+            if axis.initial is not None
+        }
+
+    def faults(self, limits: Limits) -> Iterator[Fault]:
+        faults = list(super().faults(limits))
+        yield from faults
+        yield from self._axis_faults({fault.pointer for fault in faults})
+        yield from self._measure_faults()
+        yield from self._size_faults(limits)
+
+    def _axis_faults(self, at_fault: set[str]) -> Iterator[Fault]:
+        seen = set()
+        for index, axis in enumerate(self.axes):
+            yield from axis.faults(pointer("axes", index))
+            if axis.name and (axis.parameter, axis.initial) in seen:
+                yield Fault(pointer("axes", index), f"{shown(axis.name)} is on two axes. Keep one.")
+            seen.add((axis.parameter, axis.initial))
+        used = self.built.system.parameters
+        for name, place in self.varied_parameters().items():
+            if name not in used and not at_fault:
+                detail = f"{name} has no effect on this model. Vary {listed(used, 'or')}."
+                yield Fault(place, detail)
+
+    def _measure_faults(self) -> Iterator[Fault]:
+        for measure, index in {measure: i for i, measure in enumerate(self.measures)}.items():
+            at = pointer("measures", index)
+            if self.steps == 0 and measure not in ("final", "period", "R0"):
+                yield Fault(at, f"{measure} is measured over steps, which is 0. Send 1 or more.")
+            if measure == "R0" and not self.built.system.strains:
+                yield Fault(at, "The demography system has no disease, so it has no R0.")
+        if self.kept > self.steps:
+            yield Fault("/keep", f"keep is {self.kept}; it can be at most steps, {self.steps}.")
+
+    def _size_faults(self, limits: Limits) -> Iterator[Fault]:
+        steps = self.points * (self.transient + self.steps)
+        fewer = "Use fewer points"
+        yield from limits.check("max_points", self.points, "points", "/axes", f"{fewer}.")
+        yield from limits.check("max_job_steps", steps, "steps", "/steps", f"{fewer} or steps.")
+        advice = f"{fewer}, measures or outputs, or a smaller keep."
+        size = self.result_bytes
+        yield from limits.check("max_result_bytes", size, "bytes of result", "/measures", advice)
+        numbers = self.numbers_per_point
+        yield from limits.check("max_numbers", numbers, "numbers a point", "/keep", "Keep fewer.")

@@ -1,0 +1,55 @@
+"""The compiled path against the numpy path."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+from epimap.analysis.stepping import DOUBLINGS, generic_direction, state_step, tangent_step
+from epimap.kernels.recurrence import Recurrence, interruptible
+from epimap.kernels.tape import Tape
+from epimap.models.expression import symbol
+from epimap.requests.request import ModelRequest
+from tests.samples import SYSTEMS, models
+
+
+def orbit_with_tangent(model, points):
+    system = ModelRequest(model=model).built.system
+    rng = np.random.default_rng(2)
+    values = {k: v * rng.uniform(0.95, 1, points) for k, v in model["parameters"].items()}
+    values |= {name: 10 ** rng.uniform(-9, -1.5, points) for name in system.variables}
+    updates = state_step(system) | tangent_step(system, counted=True)
+    return updates, values | generic_direction(system) | {DOUBLINGS: 0.0}
+
+
+@given(models(SYSTEMS))
+def test_kernels_agree_with_numpy(model):
+    updates, values = orbit_with_tangent(model, 70)
+    got, tape = Recurrence(updates).run(values, 5), Tape(updates)
+    for _ in range(5):
+        values = values | tape(values)
+    for name in updates:
+        floor = 1e-11 if name.startswith("d:") else 0
+        np.testing.assert_allclose(got[name], values[name], rtol=1e-11, atol=floor)
+
+
+@given(models(SYSTEMS, strains=(1, 2)))
+def test_a_point_has_the_same_bits_alone_as_in_a_block(model):
+    updates, values = orbit_with_tangent(model, 70)
+    recurrence = Recurrence(updates)
+    together = recurrence.run(values, 200)
+    for i in (0, 37, 69):
+        alone = recurrence.run({k: v[i] if np.ndim(v) else v for k, v in values.items()}, 200)
+        assert [alone[name][0] for name in updates] == [together[name][i] for name in updates]
+
+
+def test_updates_are_simultaneous_and_recorded_on_time():
+    a, b = symbol("a"), symbol("b")
+    end, records = Recurrence({"a": b, "b": a + b}).trace({"a": 0, "b": 1}, 10, ["a"], every=3)
+    assert records[:, 0, 0].tolist() == [2, 8, 34]
+    assert end["a"] == 55
+
+
+def test_a_checkpoint_stops_an_endless_run():
+    calls = iter(range(2))
+    with interruptible(lambda: next(calls)), pytest.raises(StopIteration):
+        Recurrence({"x": symbol("x") + 1}).run({"x": 0}, 10**15)
