@@ -1,0 +1,43 @@
+# Each target sets up its own environment in .venv, from the versions in constraints.txt.
+PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 python; do \
+	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
+HOST ?= 127.0.0.1
+PORT ?= 8000
+
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: serve test lint benchmark openapi
+
+serve: .venv/.runs
+	exec $(BIN)/epimap serve --host $(HOST) --port $(PORT)
+
+test: .venv/.develops
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+
+lint: .venv/.develops
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: .venv/.develops
+	$(BIN)/python -m benchmarks.kernels
+
+openapi: .venv/.runs
+	$(BIN)/python -c 'from epimap_service import app, schema; \
+		open("openapi/openapi.json", "wb").write(schema.as_text(app.Application()).encode())'
+
+.venv/.made:
+	@test -n "$(PYTHON)" || { echo "Epimap needs Python 3.11 or later. Try make PYTHON=/path/to/python"; exit 1; }
+	$(PYTHON) -m venv .venv
+	touch $@
+
+.venv/.runs: .venv/.made pyproject.toml constraints.txt
+	@echo "Installing Epimap into .venv; the first time takes a minute or so."
+	$(INSTALL) -e .
+	touch $@
+
+.venv/.develops: .venv/.runs
+	$(INSTALL) -e '.[dev]'
+	touch $@

@@ -1,0 +1,3 @@
+from epimap_service.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,53 @@
+"""`epimap run`: answer a request from a file, with no server."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from epimap.errors import Fault, RequestError
+from epimap.limits import Limits
+from epimap.output.forms import encode, form_of, require_form, save
+from epimap.reading.document import Document, read_json
+from epimap.reading.wording import shown, suggestion
+from epimap_service.operations import OPERATIONS, Operation
+from epimap_service.queries import Form, Query
+
+
+def run(source: str, target: Path | None) -> None:
+    """`source` is a file, or - for standard input. Without a target, the result is printed."""
+    raw = sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
+    operation, asked, document = _unwrap(read_json(raw))
+    form = form_of(target) if target else (asked.format or "json").lower()
+    require_form(operation.result, form)
+    if target and not target.parent.is_dir():
+        raise FileNotFoundError(2, "No such directory", str(target.parent))
+
+    result = operation.run(operation.request.read(document, Limits.current()))
+    if target:
+        save(result, target)
+    else:
+        sys.stdout.buffer.writelines(encode(result, form))
+        sys.stdout.buffer.write(b"\n" if form == "json" else b"")
+    for notice in result.warnings:
+        print(f"warning: {notice.code}: {notice.message}", file=sys.stderr)
+
+
+def _unwrap(file: Document) -> tuple[Operation, Form, Document]:
+    """From {"method", "path", "body"}. Other keys, such as a title, are the file's own."""
+    data: Any = file.data
+    if not isinstance(data, dict) or not isinstance(data.get("path"), str):
+        shape = '{"method": "POST", "path": "/simulate", "body": {...}}'
+        raise RequestError([Fault("/path", f"The file must hold one request, as in {shape}.")])
+    path, _, text = data["path"].strip().partition("?")
+    by_path = {operation.path: operation for operation in OPERATIONS}
+    if (operation := by_path.get(path)) is None:
+        detail = f"There is no analysis at {shown(path)}. {suggestion(path, by_path)}"
+        raise RequestError([Fault("/path", detail)])
+
+    method = str(data.get("method") or ("POST" if "body" in data else "GET")).strip().upper()
+    if method == "GET" and operation.flat and not data.get("body"):
+        asked, document = Query.parse(text).form_and_model()
+        return operation, asked, Document(document.data, file.faults + document.faults)
+    if method != "POST" or "body" not in data:
+        raise RequestError([Fault("/method", f'Send {path} as "POST", with a "body".')])
+    return operation, Query.parse(text).options(Form), Document(data["body"], file.faults)

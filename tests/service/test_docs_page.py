@@ -1,0 +1,17 @@
+def test_every_example_on_the_page_works_with_no_internet(service, page):
+    requested = []
+    page.on("request", lambda request: requested.append(request.url))
+    page.goto(f"{service.url}/docs")
+    page.wait_for_selector(".opblock")
+    blocks = page.locator(".opblock").all()
+    assert len(blocks) == sum(map(len, service.http.get("/openapi.json").json()["paths"].values()))
+
+    for block in sorted(blocks, key=lambda block: "opblock-delete" in block.get_attribute("class")):
+        block.locator(".opblock-summary-control").click()
+        with page.expect_response(lambda reply: reply.request.resource_type == "fetch") as call:
+            block.get_by_role("button", name="Execute").click()
+        assert call.value.ok, call.value.url
+        block.locator(".live-responses-table").wait_for()
+        if call.value.status == 202:
+            service.job(call.value.json()["id"], wait=100)
+    assert all(url.startswith((service.url, "data:", "blob:")) for url in requested)

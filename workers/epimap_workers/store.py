@@ -1,0 +1,139 @@
+"""What a job is, and what a job store does.
+
+The store is the truth. A runner holds nothing that a `kill -9` could lose: it leases a chunk,
+and if it does not store the chunk or renew the lease in time, the chunk is handed out again.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+from epimap.analysis.chunks import Parts
+from epimap.errors import EpimapError
+
+FORMAT_VERSION = 1
+"""Of stored jobs and their chunks. docs/jobs.md describes the format."""
+
+Status = Literal["accepted", "running", "successful", "failed", "dismissed"]
+ACTIVE: tuple[Status, ...] = ("accepted", "running")
+
+
+class StoreError(EpimapError):
+    """The store cannot be reached, read or written just now."""
+
+
+class StoreFullError(StoreError):
+    """The store has no room."""
+
+
+class QuotaError(EpimapError):
+    """The owner has too many jobs waiting, or too many bytes stored."""
+
+
+class KeyReusedError(EpimapError):
+    """An idempotency key came back with another request."""
+
+
+class JobGoneError(EpimapError):
+    """The job was deleted, or has expired."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """Times are seconds since 1970."""
+
+    id: str
+    owner: str
+    kind: str
+    chunk_size: int
+    total: int
+    """How many chunks it has."""
+    size: int
+    """The bytes that its result takes."""
+    created: float
+    key: str | None = None
+    """The owner's idempotency key."""
+    fingerprint: str = ""
+    """Tells whether a repeated key came with the same request."""
+    status: Status = "accepted"
+    done: int = 0
+    started: float | None = None
+    finished: float | None = None
+    expires: float | None = None
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Lease:
+    """The right to run one chunk."""
+
+    job: str
+    index: int
+    attempt: int
+    """From 1. A chunk that is handed back unharmed does not use up an attempt."""
+
+
+@dataclass(frozen=True)
+class Quota:
+    """What each owner may have."""
+
+    queued_jobs: int
+    stored_bytes: int
+
+    def require(self, job: Job, queued: int, stored: int) -> None:
+        """Raise unless `job` fits beside the owner's others."""
+        if queued >= self.queued_jobs:
+            raise QuotaError(
+                f"{queued} jobs are waiting or running; the limit is {self.queued_jobs} "
+                "(setting EPIMAP_MAX_QUEUED_JOBS). Wait for one, or cancel one."
+            )
+        if stored + job.size > self.stored_bytes:
+            raise QuotaError(
+                f"Stored results would take {stored + job.size} bytes; the limit is "
+                f"{self.stored_bytes} (setting EPIMAP_MAX_STORED_BYTES). Delete some jobs."
+            )
+
+
+class Store(Hashable, Protocol):
+    """Every method is atomic, safe from any thread, and may raise `StoreError`."""
+
+    def add(self, job: Job, request: bytes, quota: Quota) -> Job:
+        """Store a new job durably, or return the one that already has its owner and key."""
+
+    def job(self, id: str) -> Job | None:
+        """None if it is unknown or has expired."""
+
+    def jobs(self, owner: str, limit: int, offset: int) -> list[Job]:
+        """Newest first."""
+
+    def request(self, id: str) -> bytes: ...
+
+    def claim(self, seconds: float) -> Lease | None:
+        """Lease a chunk: one whose lease ran out, else one of the job that has waited longest.
+
+        Jobs take turns, so a small one overtakes a large one.
+        """
+
+    def renew(self, lease: Lease, seconds: float) -> bool:
+        """Extend a lease. False once the chunk is no longer wanted."""
+
+    def release(self, lease: Lease) -> None:
+        """Hand a chunk back unfinished, to be claimed again at once."""
+
+    def put(self, lease: Lease, parts: Parts) -> None:
+        """Store a chunk unless it is there or unwanted. The last one makes the job successful."""
+
+    def part(self, id: str, index: int, name: str) -> bytes: ...
+
+    def end(self, id: str, status: Status, error: str | None = None) -> None:
+        """Fail or dismiss a job that is still active, and drop its chunks."""
+
+    def delete(self, id: str) -> None: ...
+
+    def expire(self) -> None:
+        """Drop the jobs whose time is up."""
+
+    def check(self) -> None:
+        """Raise if a job could not be stored now."""
+
+    def close(self) -> None: ...
