@@ -1,0 +1,61 @@
+"""The compiled path against whole-grid numpy, on one core: `python -m benchmarks.kernels`.
+
+Both compute the largest Lyapunov exponent over the Ricker SIS plane, and must agree.
+"""
+
+import os
+import time
+
+import numpy as np
+
+import epimap
+from tests.samples import plane
+
+SIDE, TRANSIENT, STEPS = 128, 500, 500
+
+
+def whole_grid_numpy():
+    """As a careful user would write it: constants hoisted, and the Jacobian by hand."""
+    b, μ = np.meshgrid(np.linspace(5, 170, SIDE), np.linspace(0.2, 3, SIDE), indexing="ij")
+    α, s = 5.0, np.exp(-μ)
+    stays = s * np.exp(-0.1)
+    recovers = s - stays
+    S, I, dS, dI = (np.full(b.shape, x) for x in (5.0, 10.0, 0.8, 0.6))
+    growth = np.zeros(b.shape)
+    for step in range(TRANSIENT + STEPS):
+        T = S + I
+        per_head, caught = b * np.exp(-T), -s * np.expm1(-α * I)
+        spared = s - caught
+        infected = caught * dS + α * S * spared * dI
+        dS = per_head * (1 - T) * (dS + dI) + s * dS - infected + recovers * dI
+        dI = infected + stays * dI
+        S, I = per_head * T + spared * S + recovers * I, caught * S + stays * I
+        if step % 4 == 3:
+            size = np.sqrt(dS * dS + dI * dI)
+            dS, dI = dS / size, dI / size
+            if step >= TRANSIENT:
+                growth += np.log(size)
+    return growth / STEPS
+
+
+def compiled():
+    return epimap.sweep(**plane(SIDE, SIDE)).measures["lyapunov"]
+
+
+def main():
+    os.environ["EPIMAP_THREADS"] = "1"
+    best, means = {}, {}
+    for _ in range(7):
+        for method in (whole_grid_numpy, compiled):
+            began = time.perf_counter()
+            means[method] = method().mean()
+            best[method] = min(best.get(method, np.inf), time.perf_counter() - began)
+    for method, seconds in best.items():
+        nanoseconds = seconds / (SIDE**2 * (TRANSIENT + STEPS)) * 1e9
+        print(f"{method.__name__:17} {nanoseconds:6.2f} ns a step, mean {means[method]:.4f}")
+    assert abs(means[compiled] - means[whole_grid_numpy]) < 1e-3
+    print(f"ratio {best[whole_grid_numpy] / best[compiled]:.1f}")
+
+
+if __name__ == "__main__":
+    main()
