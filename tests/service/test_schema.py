@@ -15,7 +15,10 @@ from tests.samples import SYSTEMS, changed, models, variables
 from tests.servers import Server
 
 SAVED = Path(__file__).parents[2] / "openapi" / "openapi.json"
-CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+CHECKS = (
+    "not_a_server_error,status_code_conformance,"
+    "content_type_conformance,response_schema_conformance"
+)
 EXTREMES = [0, 5e-324, 1e-300, 1e-17, 1 - 1e-16, 1, 40, 800, 1e17, 1e300, 1.7e308]
 
 
