@@ -111,7 +111,7 @@ class _Equilibria:
         return self._balance({**self.values, "given:": self.death + self.killed @ y})[""]
 
     def _along(self, curve: Curve) -> list[dict[str, float]]:
-        def surplus(v: Array) -> Array:
+        def surplus(v: Array) -> Any:
             x, y = curve(v)
             return self._surplus(x, y, np.maximum(self._population(y), 0))
 
