@@ -9,13 +9,29 @@ import time
 import numpy as np
 
 import epimap
-from tests.samples import plane
+from epimap.analysis.stepping import DOUBLINGS, generic_direction, tangent_step
+from epimap.kernels.tape import Tape
+from epimap.requests.request import ModelRequest
+from tests.samples import RICKER, plane
 
 SIDE, TRANSIENT, STEPS = 128, 500, 500
 
 
-def whole_grid_numpy():
-    """As a careful user would write it: constants hoisted, and the Jacobian by hand."""
+def numpy_path():
+    """The kernels' own expressions, on the whole grid with numpy."""
+    system = ModelRequest(model=RICKER).built.system
+    b, μ = np.meshgrid(np.linspace(5, 170, SIDE), np.linspace(0.2, 3, SIDE), indexing="ij")
+    values = RICKER["parameters"] | {"birth_rate": b, "death_rate": μ, "S": 5, "I": 10}
+    values |= generic_direction(system) | {DOUBLINGS: 0}
+    for steps, counted in ((TRANSIENT, False), (STEPS, True)):
+        tape = Tape(system.step | tangent_step(system, counted=counted))
+        for _ in range(steps):
+            values |= tape(values)
+    return values[DOUBLINGS] * np.log(2) / STEPS
+
+
+def tuned_numpy():
+    """Written by hand for speed: constants hoisted, terms shared, few renormalisations."""
     b, μ = np.meshgrid(np.linspace(5, 170, SIDE), np.linspace(0.2, 3, SIDE), indexing="ij")
     α, s = 5.0, np.exp(-μ)
     stays = s * np.exp(-0.1)
@@ -45,16 +61,15 @@ def compiled():
 def main():
     os.environ["EPIMAP_THREADS"] = "1"
     best, means = {}, {}
-    for _ in range(7):
-        for method in (whole_grid_numpy, compiled):
+    for _ in range(5):
+        for method in (numpy_path, tuned_numpy, compiled):
             began = time.perf_counter()
             means[method] = method().mean()
             best[method] = min(best.get(method, np.inf), time.perf_counter() - began)
     for method, seconds in best.items():
+        assert abs(means[compiled] - means[method]) < 1e-3
         nanoseconds = seconds / (SIDE**2 * (TRANSIENT + STEPS)) * 1e9
-        print(f"{method.__name__:17} {nanoseconds:6.2f} ns a step, mean {means[method]:.4f}")
-    assert abs(means[compiled] - means[whole_grid_numpy]) < 1e-3
-    print(f"ratio {best[whole_grid_numpy] / best[compiled]:.1f}")
+        print(f"{method.__name__:17} {nanoseconds:6.2f} ns a step, {seconds / best[compiled]:.1f}×")
 
 
 if __name__ == "__main__":

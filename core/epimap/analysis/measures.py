@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from epimap.analysis.demography import unstable
 from epimap.analysis.periods import Orbits, settle
 from epimap.analysis.reproduction import threshold_expressions
+from epimap.analysis.shortcut import Shortcut
 from epimap.analysis.start import start_expressions
 from epimap.analysis.stepping import (
     DOUBLINGS,
@@ -134,10 +135,12 @@ def measure(request: SweepRequest, varied: Values, tally: Counter[str]) -> dict[
     count = len(next(iter(varied.values())))
     weight = 2.0 ** -request.steps.bit_length()
     start = stages.begin.run({**model.inputs, **varied, **stages.blank, _WEIGHT: weight})
-    values = stages.transient.run(start, request.transient)
+    shortcut = Shortcut(model.system, tangent="lyapunov" in measures)
+    values = shortcut.drop(stages.transient, start, request.transient)
     if "lyapunov" in measures:
         values = stages.mark.run(values)
-    values = stages.measure.run(values, request.steps - request.kept)
+    sums = [(f"mean:{name}", f"lost:{name}") for name in request.columns if "mean" in measures]
+    values = shortcut.measure(stages.measure, values, request.steps - request.kept, sums)
     kept = [f"orbit:{name}" for name in request.columns] if request.kept else []
     values, orbit = stages.measure.trace(values, request.kept, kept)
     values = stages.end.run(values)

@@ -1,7 +1,7 @@
 """One step of an orbit as updates for a `Recurrence`. Every orbit takes the same step."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from epimap.models.derivative import derivative, tangent_name, tangents
 from epimap.models.expression import SMALLEST_NORMAL, Expr, apply, if_less, symbol, total
@@ -9,6 +9,7 @@ from epimap.models.system import System
 
 SUPERSTABLE = -30.0
 """An exponent below this may be minus infinity: a slope of 0 rounds to some e^-36."""
+TRACE = 1e-30
 DOUBLINGS = "tangent:doublings"
 """How many factors of 2 have been taken out of the tangent."""
 
@@ -41,9 +42,14 @@ def tangent_step(system: System, *, counted: bool) -> dict[str, Expr]:
     trap it in a subspace.
     """
     moved = derivative(system.step, tangents(system.variables))
-    size = total(abs(x) for x in moved.values())
-    size = if_less(1e300, size, 1e300, size)
-    updates = {tangent_name(name): x * apply("unscale", size) for name, x in moved.items()}
+    updates, doublings = rescaled({tangent_name(name): x for name, x in moved.items()})
     if counted:
-        return updates | {DOUBLINGS: symbol(DOUBLINGS) + apply("logb", size)}
-    return {name: updates[name] + 1e-30 * part for name, part in generic_direction(system).items()}
+        return updates | {DOUBLINGS: symbol(DOUBLINGS) + doublings}
+    return {name: updates[name] + TRACE * part for name, part in generic_direction(system).items()}
+
+
+def rescaled(parts: Mapping[str, Expr]) -> tuple[dict[str, Expr], Expr]:
+    """`parts` divided by the power of two that brings their size near 1, and its exponent."""
+    size = total(abs(x) for x in parts.values())
+    size = if_less(1e300, size, 1e300, size)
+    return {name: x * apply("unscale", size) for name, x in parts.items()}, apply("logb", size)

@@ -26,23 +26,26 @@ def iterate(
     prepare: int,
     step: int,
     table: Array,
+    updated: int,
+    points: Any,
     block: Array,
     steps: int,
     recorded: Any,
     every: int,
     records: Array,
 ) -> None:
-    """Advance each column of `table` by `steps`, in place.
+    """Advance the columns `points` of `table` by `steps`. Its first `updated` rows change.
 
     `block` is scratch space of (rows, lanes). After each `every` steps, the rows listed in
-    `recorded` go to `records`, which is (time, row, point).
+    `recorded` go to `records`, which is (time, row, position in `points`).
     """
-    size, points, address = block.shape[1], table.shape[1], np.int64(block.ctypes.data)
-    for first in range(0, points, size):
-        lanes = min(size, points - first)
+    size, address = block.shape[1], np.int64(block.ctypes.data)
+    for first in range(0, points.size, size):
+        lanes = min(size, points.size - first)
+        # Spare lanes keep what they held. They are computed too, but never read.
         for row in range(table.shape[0]):
-            for lane in range(size):
-                block[row, lane] = table[row, first + min(lane, lanes - 1)]
+            for lane in range(lanes):
+                block[row, lane] = table[row, points[first + lane]]
         _call(prepare, address, lanes)
         for record in range(records.shape[0]):
             for _ in range(every):
@@ -52,6 +55,6 @@ def iterate(
                     records[record, i, first + lane] = block[recorded[i], lane]
         for _ in range(steps - records.shape[0] * every):
             _call(step, address, lanes)
-        for row in range(table.shape[0]):
+        for row in range(updated):
             for lane in range(lanes):
-                table[row, first + lane] = block[row, lane]
+                table[row, points[first + lane]] = block[row, lane]

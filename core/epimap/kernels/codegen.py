@@ -38,14 +38,19 @@ _LOWERINGS: dict[str, Callable[..., Value]] = {
     "if_equal": lambda a, b, then, otherwise: a.equals(b).choose(then, otherwise),
 }
 
+# The step is kept out of the loop, or LLVM hoists its constants and then spills them.
 _FUNCTION = """\
-define void @update(ptr noalias %block, i64 %lanes) nounwind {{
+define internal void @vector(ptr noalias %base) nounwind noinline {{
+{body}
+  ret void
+}}
+define void @update(ptr %block, i64 %lanes) nounwind {{
 entry:
   br label %loop
 loop:
   %lane = phi i64 [0, %entry], [%next, %loop]
   %base = getelementptr double, ptr %block, i64 %lane
-{body}
+  call void @vector(ptr %base)
   %next = add i64 %lane, {width}
   %more = icmp slt i64 %next, %lanes
   br i1 %more, label %loop, label %done

@@ -16,7 +16,16 @@ LN2_LOW = float.fromhex("0x1.a39ef35793c76p-33")
 # Adding this rounds to a whole number, which is left in the sum's low bits.
 ROUNDER = 1.5 * 2**52
 
-_EXP_SERIES = [1 / math.factorial(n) for n in range(2, 14)]
+# (exp(r) − 1 − r)/r² on |r| <= ln(2)/2, to 1e-16: mpmath's `chebyfit` with ten terms.
+_EXP_SERIES = [
+    float.fromhex(coefficient)
+    for coefficient in (
+        *("0x1.0000000000001p-1", "0x1.5555555555556p-3", "0x1.5555555553d63p-5"),
+        *("0x1.11111111109b3p-7", "0x1.6c16c1788bd90p-10", "0x1.a01a01a7c41d5p-13"),
+        *("0x1.a019b90d2ae7ap-16", "0x1.71de0dae63bb3p-19", "0x1.289185613a3d6p-22"),
+        "0x1.af38a9b0ec855p-26",
+    )
+]
 _LOG_SERIES = [2 / n for n in range(5, 27, 2)]
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ONE_BITS = 1023 << 52
@@ -29,9 +38,9 @@ def _polynomial(x: Value, coefficients: Sequence[float]) -> Value:
     return value
 
 
-def _as_double(small: Value) -> Value:
-    """An integer in [0, 2^52) as a double. AVX2 has no instruction for this."""
-    return (small | (1075 << 52)).reinterpret() - 2.0**52
+def _exponent(bits: Value) -> Value:
+    """The exponent in a positive double's bits, as a double. AVX2 has no instruction for this."""
+    return ((bits >> 52) | (1075 << 52)).reinterpret() - (2.0**52 + 1023)
 
 
 def _reduced(x: Value, tail: Value | None = None) -> tuple[Value, Value, Value]:
@@ -68,7 +77,7 @@ def _mantissa(x: Value) -> tuple[Value, Value]:
     """f and k such that x = (1 + f)·2^k and √½ <= 1 + f < √2, for positive finite x."""
     subnormal = x < SMALLEST_NORMAL
     bits = subnormal.choose(x * 2.0**54, x).reinterpret() + (_ONE_BITS - _SQRT_HALF_BITS)
-    k = _as_double(bits >> 52) - subnormal.choose(1023.0 + 54, 1023.0)
+    k = _exponent(bits) - subnormal.choose(54.0, 0.0)
     return ((bits & (2**52 - 1)) + _SQRT_HALF_BITS).reinterpret() - 1.0, k
 
 
@@ -124,7 +133,7 @@ def power(x: Value, y: Value) -> Value:
 
 
 def logb(x: Value) -> Value:
-    return _as_double(x.reinterpret() >> 52) - 1023.0
+    return _exponent(x.reinterpret())
 
 
 def unscale(x: Value) -> Value:

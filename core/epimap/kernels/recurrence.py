@@ -13,6 +13,7 @@ from epimap.models.expression import Expr, ordered, symbol
 
 BLOCK_LANES = 64
 _OPERATIONS_BETWEEN_CHECKS = 2 * 10**9
+_COSTS = {"pow": 100, "exp": 25, "expm1": 25, "log": 35, "div": 8, "sqrt": 12}
 
 _checkpoint: ContextVar[Callable[[], None]] = ContextVar("checkpoint", default=lambda: None)
 
@@ -35,12 +36,10 @@ class Recurrence:
 
     def __init__(self, updates: Mapping[str, Expr]) -> None:
         nodes = ordered(updates.values())
-        self._read = [node.name for node in nodes if node.op == "symbol"]
-        names = dict.fromkeys([*updates, *self._read])
-        self._index = {name: row for row, name in enumerate(names)}
-        self._inputs = {symbol(name): row for name, row in self._index.items()}
-        self._updates = {self._index[name]: update for name, update in updates.items()}
-        self._updated = list(updates)
+        self.updated = list(updates)
+        self.read = [node.name for node in nodes if node.op == "symbol"]
+        self.rows = {name: row for row, name in enumerate(dict.fromkeys([*updates, *self.read]))}
+        self._updates = {self.rows[name]: update for name, update in updates.items()}
 
         moving: set[Expr] = set()
         for node in nodes:
@@ -48,14 +47,10 @@ class Recurrence:
                 moving.add(node)
         needed = [arg for node in nodes if node in moving for arg in node.args]
         fixed = dict.fromkeys(x for x in needed if x.args and x not in moving)
-        self._hoisted = {node: len(names) + i for i, node in enumerate(fixed)}
-        self._operations = sum(_COSTS.get(node.op, 1) for node in moving) + len(updates)
-        self._functions: dict[int, tuple[Function, Function]] = {}
-
-    @property
-    def operations(self) -> int:
+        self._hoisted = {node: len(self.rows) + i for i, node in enumerate(fixed)}
+        self.operations = sum(_COSTS.get(node.op, 1) for node in moving) + len(updates)
         """Roughly how many instructions a step takes."""
-        return self._operations
+        self._functions: dict[int, tuple[Function, Function]] = {}
 
     def run(self, values: Values, steps: int = 1) -> dict[str, Any]:
         """`values` after `steps`. Each value is a number, or an array with one for each point."""
@@ -65,52 +60,77 @@ class Recurrence:
         self, values: Values, steps: int, names: Sequence[str], every: int = 1
     ) -> tuple[dict[str, Any], Array]:
         """Like `run`, with `names` recorded after each `every` steps as (time, name, point)."""
-        # numba takes half a second to import, which requests with no orbit need not pay.
-        from epimap.kernels.blocks import iterate
+        batch = Batch(self, values)
+        records = batch.advance(steps, names, every)
+        return batch.values(), records
 
-        sizes = {value.size for value in values.values() if isinstance(value, np.ndarray)}
-        points = max(sizes - {1}, default=1)
-        table = np.zeros((len(self._index), points))
-        for name in self._read if steps else self._index.keys() & values.keys():
-            table[self._index[name]] = values[name]
-        recorded = np.array([self._index[name] for name in names], dtype=np.int64)
-        records = np.empty((steps // every if names else 0, len(names), points))
-
-        lanes = 1 if points == 1 else BLOCK_LANES
-        block = _aligned(len(self._index) + len(self._hoisted), lanes)
-        stretch = _OPERATIONS_BETWEEN_CHECKS // (self._operations * max(points, BLOCK_LANES) + 1)
-        stretch = max(stretch // every, 1) * every if names else max(stretch, 1)
-        for done in range(0, steps if points else 0, stretch):
-            _checkpoint.get()()
-            prepare, step = self._compiled(lanes)
-            now = min(stretch, steps - done)
-            part = records[done // every : (done + now) // every]
-            iterate(prepare.address, step.address, table, block, now, recorded, every, part)
-        return {**values, **{name: table[self._index[name]] for name in self._updated}}, records
-
-    def _compiled(self, lanes: int) -> tuple[Function, Function]:
+    def functions(self, lanes: int) -> tuple[Function, Function]:
+        """What to call once for a block, and what to call once a step."""
         if lanes not in self._functions:
-            # A step is one long chain of dependent operations. Several registers' worth of
-            # points in flight keep the processor busy, until they crowd each other out.
+            # A step is one long chain of dependent operations. Two registers' worth of points
+            # in flight keep the processor busy, until they crowd each other out.
             narrow = min(lanes, register_width())
-            wide = min(lanes, narrow * (2 if self._operations < 1000 else 1))
+            wide = min(lanes, narrow * (2 if self.operations < 1000 else 1))
+            inputs = {symbol(name): row for name, row in self.rows.items()}
             hoisted = {row: node for node, row in self._hoisted.items()}
-            rows = self._inputs | self._hoisted
             self._functions[lanes] = (
-                compiled(lower(hoisted, self._inputs, width=narrow, stride=lanes)),
-                compiled(lower(self._updates, rows, width=wide, stride=lanes)),
+                compiled(lower(hoisted, inputs, width=narrow, stride=lanes)),
+                compiled(lower(self._updates, inputs | self._hoisted, width=wide, stride=lanes)),
             )
         return self._functions[lanes]
 
+    def new_block(self, lanes: int) -> Array:
+        """Scratch space that starts on a cache line, so that no vector load spans two."""
+        size = (len(self.rows) + len(self._hoisted)) * lanes
+        space = np.zeros(size + 8)
+        skip = -space.ctypes.data % 64 // 8 if lanes > 1 else 0
+        return space[skip : skip + size].reshape(-1, lanes)
 
-_COSTS = {"pow": 100, "exp": 25, "expm1": 25, "log": 35, "div": 8, "sqrt": 12}
 
+class Batch:
+    """Points that are being taken through a recurrence."""
 
-def _aligned(rows: int, lanes: int) -> Array:
-    """A block that starts on a cache line, so that no vector load spans two."""
-    space = np.zeros(rows * lanes + 8)
-    skip = -space.ctypes.data % 64 // 8 if lanes > 1 else 0
-    return space[skip : skip + rows * lanes].reshape(rows, lanes)
+    def __init__(self, recurrence: Recurrence, values: Values) -> None:
+        sizes = {value.size for value in values.values() if isinstance(value, np.ndarray)}
+        self.size = max(sizes - {1}, default=1)
+        self._recurrence, self._given = recurrence, values
+        self._table = np.zeros((len(recurrence.rows), self.size))
+        for name in recurrence.read:
+            self._table[recurrence.rows[name]] = values[name]
+        self._block = recurrence.new_block(1 if self.size == 1 else BLOCK_LANES)
+
+    def __getitem__(self, name: str) -> Array:
+        """One symbol's value at every point. Writing to it changes the batch."""
+        return np.asarray(self._table[self._recurrence.rows[name]])
+
+    def values(self) -> dict[str, Any]:
+        return {**self._given, **{name: self[name] for name in self._recurrence.updated}}
+
+    def advance(
+        self, steps: int, names: Sequence[str] = (), every: int = 1, points: Any = None
+    ) -> Array:
+        """Move all points, or those listed, and record `names` after each `every` steps."""
+        # numba takes half a second to import, which requests with no orbit need not pay.
+        from epimap.kernels.blocks import iterate
+
+        recurrence = self._recurrence
+        # Unsigned, which spares numba a test for negative indexes.
+        points = np.arange(self.size, dtype=np.uint64) if points is None else points.view(np.uint64)
+        recorded = np.array([recurrence.rows[name] for name in names], dtype=np.int64)
+        records = np.empty((steps // every if names else 0, len(names), points.size))
+        work = recurrence.operations * max(points.size, BLOCK_LANES) + 1
+        stretch = _OPERATIONS_BETWEEN_CHECKS // work
+        stretch = max(stretch // every, 1) * every if names else max(stretch, 1)
+        for done in range(0, steps if points.size else 0, stretch):
+            _checkpoint.get()()
+            prepare, step = recurrence.functions(self._block.shape[1])
+            now = min(stretch, steps - done)
+            part = records[done // every : (done + now) // every]
+            iterate(
+                *(prepare.address, step.address, self._table, len(recurrence.updated), points),
+                *(self._block, now, recorded, every, part),
+            )
+        return records
 
 
 def warm_up() -> None:

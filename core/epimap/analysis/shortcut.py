@@ -1,0 +1,150 @@
+"""Skipping the rest of an orbit once it repeats.
+
+An orbit that has reached a short stable cycle soon repeats bit for bit, and from then on it
+must. So whole laps can be skipped with no tolerance to choose: the state is the one that
+iteration would give, a sum grows by one lap's worth each lap, and the tangent is multiplied
+by a power of the lap's Jacobian. An orbit that only nearly repeats is iterated to the end.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epimap.analysis.stepping import (
+    DOUBLINGS,
+    TRACE,
+    generic_direction,
+    rescaled,
+    state_step,
+    tangent_step,
+)
+from epimap.kernels.recurrence import Batch, Recurrence
+from epimap.kernels.tape import Array, Values
+from epimap.models.derivative import tangent_name
+from epimap.models.expression import if_equal, symbol, total
+from epimap.models.system import System
+
+LAP = 24
+"""A multiple of the common periods."""
+_MOST_VARIABLES = 6
+"""With more, the power of a Jacobian takes longer to compile than it saves."""
+_LONGEST_STRIDE = 4096
+
+Counts = NDArray[np.int64]
+
+
+@lru_cache(maxsize=64)
+def _with_tangent(system: System) -> Recurrence:
+    return Recurrence(state_step(system) | tangent_step(system, counted=True))
+
+
+@lru_cache(maxsize=_MOST_VARIABLES)
+def _power(size: int) -> Recurrence:
+    """One bit of v ← Mⁿ·v by squaring. M is 2^scale times its entries."""
+    span = range(size)
+    M = [[symbol(f"M{i}{j}") for j in span] for i in span]
+    v, n, scale = [symbol(f"v{i}") for i in span], symbol("n"), symbol("scale")
+    half = (n * 0.5 - 0.25 + 1.5 * 2**52) - 1.5 * 2**52
+    moved, gained = rescaled({f"v{i}": total(M[i][k] * v[k] for k in span) for i in span})
+    moved[DOUBLINGS] = symbol(DOUBLINGS) + (scale + gained)
+    squared, grown = rescaled(
+        {f"M{i}{j}": total(M[i][k] * M[k][j] for k in span) for i in span for j in span}
+    )
+    if_odd = {name: if_equal(n, half + half, symbol(name), x) for name, x in moved.items()}
+    return Recurrence(if_odd | squared | {"n": half, "scale": scale + scale + grown})
+
+
+class Shortcut:
+    """Takes one batch of points through its transient and then its measured steps."""
+
+    def __init__(self, system: System, *, tangent: bool) -> None:
+        self._system, self._tangent = system, tangent
+        self._usable = not tangent or len(system.variables) <= _MOST_VARIABLES
+        self._age = 0
+        # The laps of both stages start at one phase, so a lap's Jacobian serves both.
+        self._jacobians: dict[str, Array] = {}
+        self._known: Any = False
+
+    def drop(self, recurrence: Recurrence, values: Values, steps: int) -> dict[str, Any]:
+        batch = Batch(recurrence, values)
+        batch.advance(steps % LAP)
+        skipped = self._laps(batch, steps // LAP, ())
+        if self._tangent and skipped.any():
+            self._carry_tangent(batch, skipped)
+            for name, part in generic_direction(self._system).items():
+                batch[name][skipped > 0] += TRACE * part
+        return batch.values()
+
+    def measure(
+        self, recurrence: Recurrence, values: Values, steps: int, sums: Sequence[tuple[str, str]]
+    ) -> dict[str, Any]:
+        """`sums` names each running sum, with what rounding has added to it."""
+        batch = Batch(recurrence, values)
+        skipped = self._laps(batch, steps // LAP, sums)
+        if self._tangent and skipped.any():
+            batch[DOUBLINGS][skipped > 0] += self._carry_tangent(batch, skipped)
+        batch.advance(steps % LAP)
+        return batch.values()
+
+    def _laps(self, batch: Batch, laps: int, sums: Sequence[tuple[str, str]]) -> Counts:
+        """Run each point until it repeats or `laps` are done. Returns the laps it has left."""
+        variables, skipped = self._system.variables, np.zeros(batch.size, np.int64)
+        names = [*variables, *(name for pair in sums for name in pair)]
+        active, done = np.arange(batch.size), 0
+        while self._usable and active.size:
+            # Looking costs a few steps, so an orbit that has not settled is looked at ever less.
+            stride = min(max(self._age // 2, 2), _LONGEST_STRIDE) if done or not self._age else 1
+            if done + stride + len(variables) * self._tangent >= laps:
+                break
+            batch.advance((stride - 1) * LAP, points=active)
+            before = {name: batch[name][active] for name in names}
+            batch.advance(LAP, points=active)
+            done, self._age = done + stride, self._age + stride
+            same = np.ones(active.size, dtype=bool)
+            for name in variables:
+                same &= before[name].view(np.int64) == batch[name][active].view(np.int64)
+            repeating, active = active[same], active[~same]
+            skipped[repeating] = laps - done
+            with np.errstate(all="ignore"):
+                for name, excess in sums:
+                    lap = batch[name][repeating] - before[name][same]
+                    lap -= batch[excess][repeating] - before[excess][same]
+                    batch[name][repeating] += (laps - done) * lap
+        batch.advance((laps - done) * LAP, points=active)
+        return skipped
+
+    def _carry_tangent(self, batch: Batch, skipped: Counts) -> Array:
+        """Take the tangent through the skipped laps. Returns the doublings that it gains."""
+        names = [tangent_name(name) for name in self._system.variables]
+        self._find_jacobians(batch, np.flatnonzero((skipped > 0) & ~np.asarray(self._known)))
+        self._known = self._known | (skipped > 0)
+        points = np.flatnonzero(skipped)
+        values = {name: entries[points] for name, entries in self._jacobians.items()}
+        values |= {f"v{i}": batch[name][points] for i, name in enumerate(names)}
+        start = {**values, "n": skipped[points], DOUBLINGS: 0.0}
+        end = _power(len(names)).run(start, int(skipped.max()).bit_length())
+        for i, name in enumerate(names):
+            batch[name][points] = end[f"v{i}"]
+        return np.asarray(end[DOUBLINGS])
+
+    def _find_jacobians(self, batch: Batch, points: Counts) -> None:
+        """A lap's Jacobian has as its columns what the lap makes of each unit vector."""
+        system, found = self._system, {}
+        start = {name: batch[name][points] for name in (*system.variables, *system.parameters)}
+        names = [tangent_name(name) for name in system.variables]
+        columns = [
+            _with_tangent(system).run(
+                start | {k: float(k == unit) for k in [*names, DOUBLINGS]}, LAP
+            )
+            for unit in names
+        ]
+        found["scale"] = np.max([column[DOUBLINGS] for column in columns], axis=0)
+        with np.errstate(all="ignore"):
+            for j, column in enumerate(columns):
+                weight = np.ldexp(1.0, (column[DOUBLINGS] - found["scale"]).astype(np.int32))
+                found |= {f"M{i}{j}": column[name] * weight for i, name in enumerate(names)}
+        for name, entries in found.items():
+            self._jacobians.setdefault(name, np.empty(batch.size))[points] = entries
