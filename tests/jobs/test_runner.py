@@ -1,5 +1,4 @@
-import threading
-from contextlib import closing
+import sys
 
 import pytest
 
@@ -7,15 +6,8 @@ from epimap.analysis.sweep import Sweep
 from epimap.requests.sweep import SweepRequest
 from epimap_workers import runner
 from epimap_workers.jobs import result_of, submit
-from epimap_workers.sqlite_store import SqliteStore
-from epimap_workers.store import Quota
+from epimap_workers.store import Quota, StoreError
 from tests.samples import plane
-
-
-@pytest.fixture
-def store(tmp_path):
-    with closing(SqliteStore(tmp_path / "jobs.sqlite", keep_seconds=3600)) as store:
-        yield store
 
 
 def submitted(store, request):
@@ -25,7 +17,7 @@ def submitted(store, request):
 
 
 def drain(store):
-    while runner.run_next(store, threading.Event()):
+    while runner.run_next(store, lambda: False):
         pass
 
 
@@ -54,9 +46,31 @@ def test_a_chunk_whose_workers_keep_dying_fails_its_job(store):
 
 def test_chunks_from_two_kinds_of_processor_are_warned_of(store, monkeypatch):
     job = submitted(store, plane(100, 100))
-    runner.run_next(store, threading.Event())
+    runner.run_next(store, lambda: False)
     monkeypatch.setattr(runner, "processor", lambda: ("another", ""))
     drain(store)
     warning = result_of(store, store.job(job.id)).warnings[-1]
     assert warning.code == "mixed_workers"
     assert "on another" in warning.message
+
+
+def test_a_finished_chunk_waits_for_a_store_that_is_away(store, monkeypatch):
+    job, put, outages = submitted(store, plane(2, 2)), store.put, [StoreError("away")] * 2
+
+    def unsteady(lease, parts):
+        if outages:
+            raise outages.pop()
+        put(lease, parts)
+
+    monkeypatch.setattr(runner, "RENEW_SECONDS", 0.01)
+    monkeypatch.setattr(store, "put", unsteady)
+    assert runner.run_next(store, lambda: False)
+    assert store.job(job.id).status == "successful"
+
+
+def test_a_process_told_to_exit_hands_its_chunk_back(store, monkeypatch):
+    submitted(store, plane(2, 2))
+    monkeypatch.setattr(Sweep, "run", lambda self, index: sys.exit())
+    with pytest.raises(SystemExit):
+        drain(store)
+    assert store.claim(60).attempt == 1

@@ -1,22 +1,15 @@
 """What every store must do."""
 
-import sqlite3
 import time
-from contextlib import closing
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pytest
 
-from epimap_workers.sqlite_store import SqliteStore
-from epimap_workers.store import Job, JobGoneError, Quota, QuotaError, StoreError
+from epimap_workers.store import SHARED_ATTEMPTS, Job, JobGoneError, Quota, QuotaError
+from tests.servers import until
 
 ROOMY = Quota(100, 10**9)
-
-
-@pytest.fixture
-def store(tmp_path):
-    with closing(SqliteStore(tmp_path / "jobs.sqlite", keep_seconds=3600)) as store:
-        yield store
 
 
 def add(store, id, total=2, quota=ROOMY, **fields):
@@ -93,11 +86,80 @@ def test_a_quota_counts_one_owners_live_jobs(store, quota):
     assert add(store, "d", quota=quota).id == "d"
 
 
-def test_a_newer_format_is_refused_and_left_alone(tmp_path):
-    path = tmp_path / "jobs.sqlite"
-    with closing(sqlite3.connect(path)) as db:
-        db.execute("PRAGMA user_version = 99")
-    before = path.read_bytes()
-    with pytest.raises(StoreError, match="format 99"):
-        SqliteStore(path, 1)
-    assert path.read_bytes() == before
+def test_a_job_reads_back_as_it_was_stored(store):
+    job = add(store, "a", key="naïve/\x00 key", fingerprint="12", size=2**50, quota=Quota(1, 2**51))
+    assert (
+        store.job("a") == job == Job("a", "me", "sweep", 64, 2, 2**50, job.created, job.key, "12")
+    )
+    assert abs(job.created - time.time()) < 600
+    assert store.request("a") == b"{}"
+    store.end("a", "failed", "β overflowed")
+    assert (store.job("a").status, store.job("a").error) == ("failed", "β overflowed")
+    assert store.job("a").expires == pytest.approx(store.job("a").finished + 3600, abs=1e-3)
+    assert store.job("b") is None
+
+
+def test_parts_keep_every_byte(store):
+    add(store, "a", total=1)
+    parts = {"orbit/β": bytes(range(256)) * 2**12, "empty": b""}
+    store.put(store.claim(60), parts)
+    assert {name: store.part("a", 0, name) for name in parts} == parts
+    store.delete("a")
+    with pytest.raises(JobGoneError):
+        store.part("a", 0, "empty")
+
+
+def test_jobs_are_listed_newest_first(store):
+    for id in "abcd":
+        add(store, id)
+    assert [job.id for job in store.jobs("me", 2, 1)] == ["c", "b"]
+    assert store.jobs("me", 2, 4) == store.jobs("you", 2, 0) == []
+
+
+def test_runners_at_once_never_share_a_chunk(store):
+    add(store, "a", total=200)
+    with ThreadPoolExecutor(8) as threads:
+        leases = list(threads.map(store.claim, [60] * 220))
+    assert sorted(lease.index for lease in leases if lease) == list(range(200))
+
+
+def test_chunks_that_keep_dying_together_are_tried_apart(store):
+    for id in "ab":
+        add(store, id, total=1)
+    for _ in range(SHARED_ATTEMPTS):
+        for lease in [store.claim(60), store.claim(60)]:
+            store.renew(lease, 0)
+    first = store.claim(60)
+    assert store.claim(60) is None
+    add(store, "new", total=1)
+    assert store.claim(60).job == "new"
+    store.put(first, {"x": b""})
+    assert {first.job, store.claim(60).job} == {"a", "b"}
+
+
+def test_the_census_follows_every_change(store):
+    def census():
+        found = store.census()
+        return {k: v for k, v in found.jobs.items() if v}, found.chunks_left, found.stored_bytes
+
+    for id, total in zip("abcd", (1, 2, 4, 8), strict=True):
+        add(store, id, total)
+    store.put(store.claim(60), {"x": b""})
+    store.put(store.claim(60), {"x": b""})
+    store.end("c", "dismissed")
+    assert census() == ({"accepted": 1, "running": 1, "successful": 1, "dismissed": 1}, 9, 300)
+    for id in "abcdd":
+        store.delete(id)
+    assert census() == ({}, 0, 0)
+    assert store.claim(60) is None
+
+
+def test_an_expired_job_frees_its_key_and_its_quota(open_store):
+    store, quota = open_store(keep_seconds=0.05), Quota(1, 100)
+    add(store, "a", total=1, key="k", quota=quota)
+    store.put(store.claim(60), {"x": b"1"})
+    until(lambda: store.job("a") is None)
+    assert store.jobs("me", 10, 0) == []
+    assert add(store, "b", key="k", quota=quota).id == "b"
+    with pytest.raises(JobGoneError):
+        store.part("a", 0, "x")

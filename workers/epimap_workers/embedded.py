@@ -1,15 +1,11 @@
 """The embedded runner: threads in the service's own process. The kernels release the GIL."""
 
-import logging
 import threading
-from collections.abc import Callable
 
-from epimap_workers.runner import run_next
-from epimap_workers.store import Store, StoreError
+from epimap_workers.runner import run_next, surviving
+from epimap_workers.store import Store
 
 _IDLE_SECONDS = 1.0
-
-log = logging.getLogger(__name__)
 
 
 class EmbeddedPool:
@@ -42,18 +38,12 @@ class EmbeddedPool:
     def _run(self, call: threading.Event) -> None:
         while not self._stopping.is_set():
             call.clear()
-            if not _survive(lambda: run_next(self._store, self._stopping)):
-                call.wait(0 if self._stopping.is_set() else _IDLE_SECONDS)
+            with surviving():
+                if run_next(self._store, self._stopping.is_set):
+                    continue
+            call.wait(0 if self._stopping.is_set() else _IDLE_SECONDS)
 
     def _tidy(self) -> None:
         while not self._stopping.wait(_IDLE_SECONDS):
-            _survive(self._store.expire)
-
-
-def _survive(action: Callable[[], bool | None]) -> bool | None:
-    """A store that fails now may work in a second, so its errors do not end a thread."""
-    try:
-        return action()
-    except StoreError as error:
-        log.warning("%s", error)
-        return False
+            with surviving():
+                self._store.expire()

@@ -39,18 +39,19 @@ def submit(
     # Defaults are stored too, so that a job means the same under any later release.
     data = request.model_dump()
     canonical = json.dumps([kind, data], sort_keys=True).encode()
+    stored = json.dumps(data).encode()
     new = Job(
         id=uuid.uuid4().hex,
         owner=owner,
         kind=kind,
         chunk_size=work.chunk_size,
         total=work.chunks,
-        size=work.result_bytes,
+        size=len(stored) + work.result_bytes,
         created=time.time(),
         key=key,
         fingerprint=hashlib.sha256(canonical).hexdigest(),
     )
-    job = store.add(new, json.dumps(data).encode(), quota)
+    job = store.add(new, stored, quota)
     if job.fingerprint != new.fingerprint:
         raise KeyReusedError(
             f"Idempotency-Key {shown(key)} belongs to job {job.id}, which has another request. "

@@ -2,9 +2,11 @@
 
 import logging
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import lru_cache
+from typing import TypeVar
 
 from epimap.analysis.chunks import Work
 from epimap.kernels.codegen import processor
@@ -17,6 +19,8 @@ LEASE_SECONDS = 6.0
 RENEW_SECONDS = 1.0
 MOST_ATTEMPTS = 5
 
+T = TypeVar("T")
+
 log = logging.getLogger(__name__)
 
 
@@ -24,37 +28,78 @@ class _Interrupted(Exception):
     """The chunk is no longer wanted, or its runner is stopping."""
 
 
-def run_next(store: Store, stopping: threading.Event) -> bool:
+@contextmanager
+def surviving() -> Iterator[None]:
+    """A store that fails now may work in a second, so its errors are logged and end nothing."""
+    try:
+        yield
+    except StoreError as error:
+        log.warning("%s", error)
+
+
+def run_next(
+    store: Store, stopping: Callable[[], bool], on_claim: Callable[[], None] = lambda: None
+) -> bool:
     """Lease a chunk, run it and store it. False if there was none to run.
 
     If the store is out of reach this raises `StoreError`, and the lease runs out by itself.
     """
-    lease = store.claim(LEASE_SECONDS)
+    lease = None if stopping() else store.claim(LEASE_SECONDS)
     if lease is None:
         return False
+    on_claim()
+    about = {"job_id": lease.job, "chunk": lease.index, "attempt": lease.attempt}
+    if reason := _run(store, lease, stopping, about):
+        log.error("The job failed. %s", reason, extra=about)
+        store.end(lease.job, "failed", reason)
+    return True
+
+
+def _run(
+    store: Store, lease: Lease, stopping: Callable[[], bool], about: Mapping[str, object]
+) -> str | None:
+    """The reason why the job must fail, if there is one."""
     if lease.attempt > MOST_ATTEMPTS:
-        reason = (
+        return (
             f"Chunk {lease.index} was started {MOST_ATTEMPTS} times, and each time its worker "
             "died. It may need more memory than the worker has."
         )
-        store.end(lease.job, "failed", reason)
-        return True
+    log.info("Chunk started", extra=about)
+    began = time.monotonic()
     try:
-        with _kept(store, lease, stopping):
-            parts = _work(store, lease.job).run(lease.index)
-            stamp = f"Epimap {__version__} on {processor()[0]}"
-            store.put(lease, parts | {STAMP: stamp.encode()})
+        with _kept(store, lease, stopping) as checkpoint:
+            parts = _insist(lambda: _work(store, lease.job), checkpoint).run(lease.index)
+            parts[STAMP] = f"Epimap {__version__} on {processor()[0]}".encode()
+            _insist(lambda: store.put(lease, parts), checkpoint)
     except (_Interrupted, JobGoneError):
         store.release(lease)
-    except StoreFullError as error:
-        store.end(lease.job, "failed", str(error))
-    except StoreError:
+        log.info("Chunk handed back", extra=about)
+    except SystemExit:
+        # Celery's processes take SIGTERM this way when it is sent to their whole group.
+        with surviving():
+            store.release(lease)
         raise
+    except StoreFullError as error:
+        return str(error)
     except Exception as error:
-        log.exception("Chunk %d of job %s failed", lease.index, lease.job)
-        reason = f"Chunk {lease.index} raised {type(error).__name__}: {error}"
-        store.end(lease.job, "failed", reason)
-    return True
+        log.exception("Chunk raised", extra=about)
+        return f"Chunk {lease.index} raised {type(error).__name__}: {error}"
+    else:
+        log.info("Chunk done", extra={**about, "seconds": round(time.monotonic() - began, 4)})
+    return None
+
+
+def _insist(action: Callable[[], T], checkpoint: Callable[[], None]) -> T:
+    """Wait out the store's trouble, which would otherwise cost the chunk an attempt."""
+    while True:
+        try:
+            return action()
+        except StoreFullError:
+            raise
+        except StoreError as error:
+            log.warning("%s", error)
+        checkpoint()
+        time.sleep(RENEW_SECONDS)
 
 
 @lru_cache(maxsize=8)
@@ -65,7 +110,7 @@ def _work(store: Store, id: str) -> Work:
 
 
 @contextmanager
-def _kept(store: Store, lease: Lease, stopping: threading.Event) -> Iterator[None]:
+def _kept(store: Store, lease: Lease, stopping: Callable[[], bool]) -> Iterator[Callable[[], None]]:
     """Renew the lease while the chunk runs, and interrupt it once it is not wanted."""
     finished, unwanted = threading.Event(), threading.Event()
 
@@ -76,12 +121,12 @@ def _kept(store: Store, lease: Lease, stopping: threading.Event) -> Iterator[Non
                     unwanted.set()
 
     def checkpoint() -> None:
-        if unwanted.is_set() or stopping.is_set():
+        if unwanted.is_set() or stopping():
             raise _Interrupted
 
     threading.Thread(target=renew, name="epimap-lease", daemon=True).start()
     try:
         with interruptible(checkpoint):
-            yield
+            yield checkpoint
     finally:
         finished.set()

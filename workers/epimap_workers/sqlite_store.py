@@ -7,12 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import astuple, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from epimap.analysis.chunks import Parts
 from epimap_workers.store import (
     ACTIVE,
     FORMAT_VERSION,
+    SHARED_ATTEMPTS,
+    Census,
     Job,
     JobGoneError,
     Lease,
@@ -137,18 +139,23 @@ class SqliteStore:
     def _blob(self, query: str, *values: object) -> bytes:
         for (blob,) in self._read(query, *values):
             return bytes(blob)
-        raise JobGoneError("The job was deleted, or expired, while it was being read.")
+        raise JobGoneError.while_read()
 
     def claim(self, seconds: float) -> Lease | None:
         self._save_endings()
         with self._writing() as db:
             now = time.time()
-            lapsed = "SELECT job, chunk, attempt + 1 FROM leases WHERE until <= ? LIMIT 1"
+            lapsed = (
+                "SELECT job, chunk, attempt + 1 FROM leases WHERE until <= :now AND "
+                "(attempt < :shared OR NOT EXISTS "
+                "(SELECT 1 FROM leases WHERE until > :now AND attempt > :shared)) LIMIT 1"
+            )
             fresh = (
                 f"SELECT id, issued, 1 FROM jobs WHERE {_IS_ACTIVE} AND issued < total "
                 "ORDER BY served, rowid LIMIT 1"
             )
-            row = db.execute(lapsed, (now,)).fetchone() or db.execute(fresh).fetchone()
+            row = db.execute(lapsed, {"now": now, "shared": SHARED_ATTEMPTS}).fetchone()
+            row = row or db.execute(fresh).fetchone()
             if row is None:
                 return None
             db.execute("INSERT OR REPLACE INTO leases VALUES (?, ?, ?, ?)", (*row, now + seconds))
@@ -220,6 +227,18 @@ class SqliteStore:
             # Give freed space back to the disk, in portions so that other writes get a turn.
             if self._writer.execute("PRAGMA freelist_count").fetchone()[0] > 64:
                 self._writer.executescript("PRAGMA incremental_vacuum(4096)")
+
+    def census(self) -> Census:
+        rows = self._read(
+            "SELECT status, COUNT(*), SUM(total - done), SUM(size) FROM jobs GROUP BY 1"
+        )
+        return Census(
+            jobs=dict.fromkeys(get_args(Status), 0) | {status: count for status, count, *_ in rows},
+            chunks_left=sum(left for status, _, left, _ in rows if status in ACTIVE),
+            stored_bytes=sum(
+                size for status, *_, size in rows if status in (*ACTIVE, "successful")
+            ),
+        )
 
     def check(self) -> None:
         with self._writing() as db:

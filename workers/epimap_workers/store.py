@@ -14,6 +14,10 @@ from epimap.errors import EpimapError
 FORMAT_VERSION = 1
 """Of stored jobs and their chunks. docs/jobs.md describes the format."""
 
+SHARED_ATTEMPTS = 2
+"""Chunks past this many attempts run one at a time. One that kills a whole machine's runners
+then cannot use up the attempts of those that ran beside it."""
+
 Status = Literal["accepted", "running", "successful", "failed", "dismissed"]
 ACTIVE: tuple[Status, ...] = ("accepted", "running")
 
@@ -23,7 +27,7 @@ class StoreError(EpimapError):
 
 
 class StoreFullError(StoreError):
-    """The store has no room."""
+    """The store has no room, and a job that needs some must fail."""
 
 
 class QuotaError(EpimapError):
@@ -37,6 +41,10 @@ class KeyReusedError(EpimapError):
 class JobGoneError(EpimapError):
     """The job was deleted, or has expired."""
 
+    @classmethod
+    def while_read(cls) -> "JobGoneError":
+        return cls("The job was deleted, or expired, while it was being read.")
+
 
 @dataclass(frozen=True)
 class Job:
@@ -49,7 +57,7 @@ class Job:
     total: int
     """How many chunks it has."""
     size: int
-    """The bytes that its result takes."""
+    """The bytes that its request and its result take."""
     created: float
     key: str | None = None
     """The owner's idempotency key."""
@@ -74,6 +82,16 @@ class Lease:
 
 
 @dataclass(frozen=True)
+class Census:
+    """What a store holds, for all owners together."""
+
+    jobs: dict[Status, int]
+    chunks_left: int
+    stored_bytes: int
+    """Counting the results that are on their way."""
+
+
+@dataclass(frozen=True)
 class Quota:
     """What each owner may have."""
 
@@ -90,7 +108,8 @@ class Quota:
         if stored + job.size > self.stored_bytes:
             raise QuotaError(
                 f"Stored results would take {stored + job.size} bytes; the limit is "
-                f"{self.stored_bytes} (setting EPIMAP_MAX_STORED_BYTES). Delete some jobs."
+                f"{self.stored_bytes} (setting EPIMAP_MAX_STORED_BYTES). "
+                "Delete some jobs, or ask for a smaller result."
             )
 
 
@@ -132,6 +151,8 @@ class Store(Hashable, Protocol):
 
     def expire(self) -> None:
         """Drop the jobs whose time is up."""
+
+    def census(self) -> Census: ...
 
     def check(self) -> None:
         """Raise if a job could not be stored now."""

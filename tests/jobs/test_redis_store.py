@@ -1,0 +1,89 @@
+"""What only the store in Redis does."""
+
+import time
+from contextlib import closing
+
+import pytest
+
+from epimap_workers.redis_store import RedisStore
+from epimap_workers.store import Job, Quota, StoreError
+
+MIB = 2**20
+
+
+@pytest.fixture
+def store(redis):
+    with closing(RedisStore(redis.url, keep_seconds=3600)) as store:
+        yield store
+
+
+def add(store, id, size=100, total=1, created=None):
+    job = Job(id, "me", "sweep", 64, total, size, created or time.time(), key=id)
+    return store.add(job, b"{}", Quota(100, 10**12))
+
+
+def test_room_is_promised_so_that_an_accepted_job_fits(store, redis):
+    redis.client.config_set("maxmemory", 64 * MIB)
+    # Just past one of the allocator's sizes, where it wastes most.
+    piece = bytes(MIB + 1)
+    add(store, "a", 40 * len(piece), total=40)
+    with pytest.raises(StoreError, match=f"needs {10 * MIB} bytes.*maxmemory of {64 * MIB}"):
+        add(store, "b", 10 * MIB)
+    while lease := store.claim(60):
+        store.put(lease, {"x": piece})
+    assert store.job("a").status == "successful"
+    store.delete("a")
+    assert add(store, "b", 10 * MIB).id == "b"
+
+
+def test_a_full_redis_takes_no_chunk_but_keeps_leases_and_lets_jobs_go(store, redis):
+    add(store, "a", total=2)
+    lease = store.claim(60)
+    redis.client.config_set("maxmemory", 1)
+    for refused in (lambda: store.put(lease, {"x": b"1"}), lambda: store.claim(60), store.check):
+        with pytest.raises(StoreError, match="full"):
+            refused()
+    assert store.renew(lease, 60)
+    store.release(lease)
+    store.end("a", "dismissed")
+    assert (store.job("a").status, store.job("a").done) == ("dismissed", 0)
+    store.delete("a")
+    assert store.jobs("me", 10, 0) == []
+
+
+def test_a_redis_that_evicts_is_refused(store, redis):
+    redis.client.config_set("maxmemory", 64 * MIB, "maxmemory-policy", "allkeys-lru")
+    for refused in (store.check, lambda: add(store, "a")):
+        with pytest.raises(StoreError, match=r"allkeys-lru.*noeviction"):
+            refused()
+
+
+def test_a_deleted_job_leaves_nothing_behind(store, redis):
+    add(store, "done")
+    store.put(store.claim(60), {"x": b"1"})
+    add(store, "running", total=3)
+    store.put(store.claim(60), {"x": b"1"})
+    store.claim(60)
+    for id in ("done", "running"):
+        store.delete(id)
+    left = {key.decode().removeprefix("epimap:") for key in redis.client.scan_iter()}
+    assert left == {"format", "serial", "counts", "usage:me"}
+
+
+def test_times_come_from_redis_and_not_from_the_caller(store, redis):
+    assert add(store, "a", created=5.0).created == pytest.approx(redis.client.time()[0], abs=600)
+
+
+def test_a_newer_format_is_refused_and_left_alone(store, redis):
+    redis.client.set("epimap:format", 99)
+    for refused in (store.check, lambda: add(store, "a"), lambda: store.claim(60)):
+        with pytest.raises(StoreError, match="format 99"):
+            refused()
+    assert (redis.client.keys(), redis.client.get("epimap:format")) == ([b"epimap:format"], b"99")
+
+
+def test_a_wrong_password_is_explained_and_not_shown(redis):
+    store = RedisStore(f"redis://:mistaken@127.0.0.1:{redis.port}", 1)
+    with closing(store), pytest.raises(StoreError, match="password") as refusal:
+        store.check()
+    assert "mistaken" not in str(refusal.value)
