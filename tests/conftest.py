@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from playwright.sync_api import sync_playwright
 
-from tests.servers import Server
+from tests.servers import Lab, Server
 
 settings.register_profile(
     "seeded",
@@ -23,6 +23,18 @@ def service(tmp_path_factory):
     """One real service with default settings, for tests that leave it as they found it."""
     with Server(tmp_path_factory.mktemp("service")) as server:
         yield server
+
+
+@pytest.fixture(scope="session")
+def celery_service(tmp_path_factory):
+    """The same on Celery and Redis."""
+    with Lab(tmp_path_factory.mktemp("celery")) as lab:
+        yield lab
+
+
+@pytest.fixture(params=["service", "celery_service"], ids=["embedded", "celery"])
+def either_service(request):
+    return request.getfixturevalue(request.param)
 
 
 @pytest.fixture

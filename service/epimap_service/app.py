@@ -1,34 +1,18 @@
 """The FastAPI application, and what lives as long as it does."""
 
 from collections.abc import AsyncIterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 
 from fastapi import FastAPI
+from starlette.types import ASGIApp
 
 from epimap.kernels.recurrence import warm_up
 from epimap.version import __version__
 from epimap_service import problems, schema
-from epimap_service.incoming import Service
+from epimap_service.access import Gate
 from epimap_service.routes import analyses, docs, jobs, status
-from epimap_service.settings import Settings
-from epimap_workers.embedded import EmbeddedPool
-from epimap_workers.sqlite_store import SqliteStore
-from epimap_workers.store import StoreError
-
-_DIRECT_THREADS = 8
-
-
-def open_service(settings: Settings) -> Service:
-    """Raises `StoreError` if the job store cannot be opened."""
-    directory = settings.data_dir.expanduser()
-    try:
-        directory.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except OSError as error:
-        raise StoreError(f"EPIMAP_DATA_DIR cannot be made: {error}.") from error
-    store = SqliteStore(directory / "jobs.sqlite", settings.job_ttl_seconds)
-    direct = ThreadPoolExecutor(_DIRECT_THREADS, "epimap-direct")
-    return Service(settings, store, EmbeddedPool(store, settings.threads), direct)
+from epimap_service.service import Service
+from epimap_service.tracing import Tracing
 
 
 @asynccontextmanager
@@ -39,7 +23,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     try:
         yield
     finally:
-        service.direct.shutdown(wait=False, cancel_futures=True)
+        service.backlog.close()
         service.runner.stop()
         service.store.close()
 
@@ -60,6 +44,11 @@ class Application(FastAPI):
         for routes in (analyses, jobs, status):
             self.include_router(routes.router)
         docs.install(self)
+
+    def build_middleware_stack(self) -> ASGIApp:
+        # Outside FastAPI's own layers, so that a 500 has its request id too.
+        service: Service = self.state.service
+        return Tracing(Gate(super().build_middleware_stack(), service.settings), service.metrics)
 
     def openapi(self) -> schema.Json:
         return schema.document(self)

@@ -11,12 +11,19 @@ from pydantic import ValidationError
 from epimap.errors import EpimapError, RequestError
 from epimap.reading.faults import fault_of
 from epimap.version import __version__
+from epimap_service import logs
 from epimap_service.settings import Settings
 
 
 def _port(text: str) -> int:
     if not text.isdecimal() or int(text) > 65535:
         raise argparse.ArgumentTypeError(f"{text} is not a port; use 0 to 65535")
+    return int(text)
+
+
+def _concurrency(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= 1024:
+        raise argparse.ArgumentTypeError(f"{text} is not a number of processes; use 1 to 1024")
     return int(text)
 
 
@@ -31,6 +38,14 @@ def _parser() -> argparse.ArgumentParser:
     serve.add_argument("--host", default="127.0.0.1", help="default: %(default)s")
     serve.add_argument("--port", type=_port, default=8000, help="default: %(default)s")
 
+    worker = commands.add_parser("worker", help="run the jobs that are in EPIMAP_REDIS_URL")
+    worker.add_argument(
+        "--concurrency", type=_concurrency, help="processes; default: EPIMAP_THREADS, or every core"
+    )
+    worker.add_argument(
+        "--check", action="store_true", help="only check that a worker on this host is running"
+    )
+
     run = commands.add_parser("run", help="answer a request from a file, with no server")
     run.add_argument("file", help='JSON with "method", "path" and "body"; - for standard input')
     run.add_argument("--out", type=Path, help="a .json, .csv or .npz file; default: print JSON")
@@ -40,11 +55,33 @@ def _parser() -> argparse.ArgumentParser:
 def _serve(settings: Settings, host: str, port: int) -> None:
     import uvicorn
 
-    from epimap_service.app import Application, open_service
+    from epimap_service.access import require_safe_address
+    from epimap_service.app import Application
+    from epimap_service.service import open_service
 
+    require_safe_address(host, settings)
     app = Application()
     app.state.service = open_service(settings)
-    uvicorn.run(app, host=host, port=port, timeout_graceful_shutdown=3)
+    logs.configure(settings)
+    uvicorn.run(
+        app, host=host, port=port, timeout_graceful_shutdown=3, log_config=None, access_log=False
+    )
+
+
+def _work(settings: Settings, concurrency: int | None, check: bool) -> int:
+    if settings.redis_url is None:
+        raise EpimapError(
+            "A worker needs EPIMAP_REDIS_URL, as in redis://HOST:6379/0. "
+            "Without it, `epimap serve` runs the jobs itself."
+        )
+    from epimap_workers.celery_worker import require_worker, work
+
+    url = settings.redis_url.get_secret_value()
+    if check:
+        require_worker(url, settings.job_ttl_seconds)
+        return 0
+    logs.configure(settings)
+    return work(url, settings.job_ttl_seconds, concurrency or settings.threads)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -53,6 +90,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         settings = Settings()
         if options.command == "serve":
             _serve(settings, options.host, options.port)
+        elif options.command == "worker":
+            return _work(settings, options.concurrency, options.check)
         else:
             from epimap_service.run import run
 

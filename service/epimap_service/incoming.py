@@ -1,7 +1,5 @@
-"""What routes take from a request, and the service that they share."""
+"""What routes take from a request."""
 
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 from starlette.exceptions import HTTPException
@@ -9,18 +7,7 @@ from starlette.requests import Request
 
 from epimap.reading.wording import shown
 from epimap_service.queries import Query
-from epimap_service.settings import Settings
-from epimap_workers.embedded import EmbeddedPool
-from epimap_workers.store import Store
-
-
-@dataclass(frozen=True)
-class Service:
-    settings: Settings
-    store: Store
-    runner: EmbeddedPool
-    direct: ThreadPoolExecutor
-    """Computes direct calls, apart from the threads that answer about jobs."""
+from epimap_service.service import Service
 
 
 def service_of(request: Request) -> Service:

@@ -17,6 +17,7 @@ from epimap.models.parameters import PARAMETERS
 from epimap.models.spec import CatalogueModel
 from epimap.output.forms import MEDIA_TYPES, forms_of
 from epimap.reading.fields import Fields
+from epimap_service.access import is_public
 from epimap_service.operations import BARRERA
 from epimap_service.problems import PROBLEM_JSON, Problem
 from epimap_service.queries import MODEL_OPTIONS
@@ -24,13 +25,14 @@ from epimap_service.queries import MODEL_OPTIONS
 Json = dict[str, Any]
 
 _PROBLEMS = {
+    401: "The service has API keys, and none of them was sent",
     403: "A form was posted from another site's page",
-    404: "The job is unknown or has expired",
+    404: "The job is unknown, has expired, or belongs to another key",
     406: "The result does not come in that form",
     409: "The job has no result",
     413: "The body is past its limit",
     422: "The request has faults, or asks for work past a limit",
-    429: "Too much is queued or stored",
+    429: "The key has too much waiting or stored; ask again after Retry-After seconds",
     503: "The job store is out of reach or full",
 }
 _COMPONENT = "#/components/schemas/{model}"
@@ -90,10 +92,23 @@ def responses(
     found: dict[int | str, Json] = {status: {"description": description}}
     if content:
         found[status]["content"] = content
-    for code in problems:
-        body = {PROBLEM_JSON: {"schema": reference(Problem)}}
-        found[code] = {"description": _PROBLEMS[code], "content": body}
-    return found
+    return found | {code: _problem(code) for code in problems}
+
+
+def _problem(status: int) -> Json:
+    content = {PROBLEM_JSON: {"schema": reference(Problem)}}
+    return {"description": _PROBLEMS[status], "content": content}
+
+
+def _describe_keys(schema: Json) -> None:
+    about = "One of EPIMAP_API_KEYS. A service with no keys needs none."
+    scheme = {"type": "http", "scheme": "bearer", "description": about}
+    schema["components"]["securitySchemes"] = {"key": scheme}
+    for path, operations in schema["paths"].items():
+        for operation in () if is_public(path) else operations.values():
+            operation["security"] = [{"key": []}, {}]
+            described = operation["responses"] | {"401": _problem(401)}
+            operation["responses"] = dict(sorted(described.items()))
 
 
 def document(app: FastAPI) -> Json:
@@ -106,6 +121,7 @@ def document(app: FastAPI) -> Json:
         adapters = [(kind, mode, TypeAdapter(list[kind], config=config)) for kind in _used]  # type: ignore[valid-type]
         _, definitions = TypeAdapter.json_schemas(adapters, ref_template=_COMPONENT)
         schema["components"] = {**schema.get("components", {}), "schemas": definitions["$defs"]}
+        _describe_keys(schema)
         app.openapi_schema = schema
     return app.openapi_schema
 

@@ -1,54 +1,36 @@
-"""The embedded runner in real processes that are killed, starved of disk and restarted."""
+"""What only the embedded back end has: its file, and its disk."""
 
+import re
 import resource
-import signal
+import sqlite3
 import sys
+from contextlib import closing
 
 import pytest
 
-from tests.samples import BARRERA, plane
-from tests.servers import Server, until
-
-LONG = plane(128, 128, measures=["lyapunov", "final"], steps=40_000)
-ENDLESS = plane(1, 1, steps=10**11)
-
-
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
-def test_a_job_resumes_after_a_restart_with_the_same_bits(tmp_path, service, how):
-    with Server(tmp_path, threads=2) as server:
-        id = server.submit(LONG)
-        done = until(lambda: server.job(id)["progress"]["done"])
-        waiting = server.submit(plane(3, 3))
-        server.stop(how)
-        server.settings["threads"] = 1
-        server.start()
-        progress = server.job(id)["progress"]
-        assert done <= progress["done"] < progress["total"]
-        assert server.result(id).content == service.result(service.submit(LONG)).content
-        assert server.result(waiting).json()["shape"] == [3, 3]
+from epimap_workers.sqlite_store import SqliteStore
+from epimap_workers.store import StoreError
+from tests.jobs.long_job import chaotic
+from tests.samples import plane
+from tests.servers import EPIMAP, Server, until
 
 
-def test_direct_calls_and_small_jobs_go_on_while_a_sweep_runs(tmp_path):
-    with Server(tmp_path) as server:
-        large = server.submit(plane(2000, 2000, steps=100_000))
-        until(lambda: server.job(large)["status"] == "running")
-        assert server.http.get("/health").is_success
-        assert server.http.post("/simulate", json={"model": BARRERA, "steps": 9}).is_success
-        assert server.result(server.submit(plane(3, 3))).json()["shape"] == [3, 3]
-        assert server.job(large)["status"] == "running"
+def test_the_embedded_service_never_imports_celery(tmp_path):
+    with Server(tmp_path, command=(sys.executable, "-X", "importtime", *EPIMAP[1:])) as server:
+        server.result(server.submit(plane(2, 2)))
+        assert server.http.get("/metrics").is_success
+    imported = set(re.findall(r"^import time:.*\| +(\w+)", server.log.read_text(), re.M))
+    assert imported & {"celery", "kombu", "redis", "sqlite3"} == {"sqlite3"}
 
 
-def test_cancelling_interrupts_a_chunk_and_frees_the_queue(tmp_path):
-    with Server(tmp_path, threads=1, max_queued_jobs=1) as server:
-        id = server.submit(ENDLESS)
-        until(lambda: server.job(id)["status"] == "running")
-        refused = server.http.post("/sweeps", json=plane(2, 2))
-        assert (refused.status_code, refused.headers["retry-after"]) == (429, "5")
-        assert "limit is 1 (setting EPIMAP_MAX_QUEUED_JOBS)" in refused.json()["detail"]
-        assert server.http.get(f"/jobs/{id}/result").status_code == 409
-        assert server.http.post(f"/jobs/{id}/cancel").json()["status"] == "dismissed"
-        assert "cancelled" in server.http.get(f"/jobs/{id}/result").json()["detail"]
-        assert server.result(server.submit(plane(2, 2))).is_success
+def test_a_newer_format_is_refused_and_left_alone(tmp_path):
+    path = tmp_path / "jobs.sqlite"
+    with closing(sqlite3.connect(path)) as db:
+        db.execute("PRAGMA user_version = 99")
+    before = path.read_bytes()
+    with pytest.raises(StoreError, match="format 99"):
+        SqliteStore(path, 1)
+    assert path.read_bytes() == before
 
 
 def test_a_job_expires_and_its_space_is_freed(tmp_path):
@@ -71,7 +53,7 @@ def test_a_full_disk_fails_the_job_with_a_reason_and_harms_no_other(tmp_path, ro
 
         kept = server.submit(plane(3, 3))
         before = server.result(kept).content
-        id = server.submit(plane(300, 300, measures=["orbit"], steps=20_000))
+        id = server.submit(chaotic(300, 300, 50_000, measures=["orbit"]))
         until(lambda: server.job(id)["status"] == "running")
         limit_files(room)
         job = server.job(id, wait=100)

@@ -104,7 +104,8 @@ def test_wrong_routes_are_problems_too(service):
     problem(service.http.get("/simulate"), 405)
 
 
-def test_a_jobs_life(service):
+def test_a_jobs_life(either_service):
+    service = either_service
     http, request = service.http, plane(90, 90, measures=["lyapunov", "period"])
     accepted = http.post("/sweeps", json=request)
     place, id = accepted.headers["location"], accepted.json()["id"]
@@ -128,7 +129,8 @@ def test_a_jobs_life(service):
         problem(http.get(place + path), 404)
 
 
-def test_an_idempotency_key_returns_the_same_job(service):
+def test_an_idempotency_key_returns_the_same_job(either_service):
+    service = either_service
     key, request = {"Idempotency-Key": "figure 4"}, plane(2, 2)
     first = service.submit(request, headers=key)
     assert service.submit(dict(reversed(request.items())), headers=key) == first

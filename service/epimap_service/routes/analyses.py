@@ -1,6 +1,5 @@
 """The routes that compute an answer while the caller waits."""
 
-import asyncio
 from collections.abc import Callable
 
 from fastapi import APIRouter, Request, Response
@@ -8,6 +7,7 @@ from fastapi import APIRouter, Request, Response
 from epimap.analysis.description import Catalogue, catalogue
 from epimap.reading.document import Document, read_json
 from epimap_service import schema
+from epimap_service.access import owner_of
 from epimap_service.incoming import body_of, query_of, service_of
 from epimap_service.operations import OPERATIONS, Operation
 from epimap_service.queries import Form
@@ -27,7 +27,7 @@ async def _answer(
         result = operation.run(operation.request.read(document, service.settings))
         return reply(result, form, operation.name)
 
-    return await asyncio.get_running_loop().run_in_executor(service.direct, compute)
+    return await service.backlog.run(owner_of(request), compute)
 
 
 def _add(operation: Operation) -> None:
@@ -45,7 +45,7 @@ def _add(operation: Operation) -> None:
         methods=["POST"],
         operation_id=operation.name,
         summary=operation.summary,
-        responses=schema.responses(200, operation.summary, content, 403, 406, 413, 422),
+        responses=schema.responses(200, operation.summary, content, 403, 406, 413, 422, 429),
         openapi_extra={
             "parameters": options,
             **schema.request_body(operation.request, operation.example),
@@ -57,7 +57,7 @@ def _add(operation: Operation) -> None:
             get,
             operation_id=f"{operation.name}_by_query",
             summary=f"{operation.summary}, with the model in the query",
-            responses=schema.responses(200, operation.summary, content, 406, 422),
+            responses=schema.responses(200, operation.summary, content, 406, 422, 429),
             openapi_extra={"parameters": [*schema.flat_model_parameters(), *options]},
         )
 

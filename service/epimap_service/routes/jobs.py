@@ -17,6 +17,7 @@ from epimap.reading.document import read_json
 from epimap.reading.fields import Count, Fields, Number, PositiveCount
 from epimap.reading.wording import shown
 from epimap_service import schema
+from epimap_service.access import owner_of
 from epimap_service.incoming import body_of, query_of, refuse_foreign_form, service_of
 from epimap_service.job_view import JobList, JobView, view
 from epimap_service.operations import OPERATIONS, Operation
@@ -28,7 +29,6 @@ from epimap_workers.store import ACTIVE, Job, JobGoneError
 EXAMPLE_ID = "0" * 32
 _LONGEST_WAIT = 600
 _QUIET_SECONDS = 15
-_EVERYONE = ""
 
 router = APIRouter(tags=["Jobs"], default_response_class=Response)
 
@@ -63,7 +63,8 @@ def _json(value: object, status: int = 200, headers: dict[str, str] | None = Non
 
 def _find(request: Request, id: str) -> Job:
     service = service_of(request)
-    if job := service.store.job(id):
+    if (job := service.store.job(id)) and job.owner == owner_of(request):
+        request.scope["job_id"] = job.id
         return job
     raise JobGoneError(
         f"There is no job {shown(id)}. A job expires {service.settings.job_ttl_seconds} seconds "
@@ -90,14 +91,15 @@ def _add(operation: Operation) -> None:
 
         def accept() -> Job:
             asked = operation.request.read(read_json(body), service.settings)
-            quota = service.settings.quota
+            owner, quota = owner_of(request), service.settings.quota
             job = submit(
-                service.store, operation.name, asked, owner=_EVERYONE, key=key or None, quota=quota
+                service.store, operation.name, asked, owner=owner, key=key or None, quota=quota
             )
             service.runner.wake()
             return job
 
         job = await run_in_threadpool(accept)
+        request.scope["job_id"] = job.id
         return _json(view(job), 202, {"Location": f"/jobs/{job.id}"})
 
     content = schema.content_of(JobView)
@@ -127,7 +129,7 @@ for _operation in OPERATIONS:
 )
 def jobs(request: Request) -> Response:
     page = query_of(request).options(Page)
-    found = service_of(request).store.jobs(_EVERYONE, page.limit, page.offset)
+    found = service_of(request).store.jobs(owner_of(request), page.limit, page.offset)
     return _json(JobList([view(job) for job in found]))
 
 

@@ -1,8 +1,9 @@
-"""Whether the service is alive, and whether it can take jobs."""
+"""Whether the service is alive, whether it can take jobs, and its metrics."""
 
 from dataclasses import dataclass
 
 from fastapi import APIRouter, Request, Response
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from epimap.output.json_form import dumps
 from epimap.version import __version__
@@ -37,3 +38,14 @@ async def health() -> Response:
 def ready(request: Request) -> Response:
     service_of(request).store.check()
     return Response(dumps(Health("ready", __version__)), media_type="application/json")
+
+
+@router.get(
+    "/metrics",
+    operation_id="metrics",
+    summary="Metrics for Prometheus",
+    responses=schema.responses(200, "The metrics", {"text/plain": {}}),
+)
+def metrics(request: Request) -> Response:
+    text = generate_latest(service_of(request).metrics.registry)
+    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
