@@ -38,6 +38,6 @@ openapi: .venv/.runs
 	$(INSTALL) -e .
 	touch $@
 
-.venv/.develops: .venv/.runs
-	$(INSTALL) -e '.[dev]'
+.venv/.develops: .venv/.runs client/pyproject.toml
+	$(INSTALL) -e '.[dev]' -e ./client
 	touch $@

@@ -1,0 +1,38 @@
+"""Results saved to files, in a form that the service writes."""
+
+import os
+import uuid
+from dataclasses import replace
+from pathlib import Path
+
+import httpx
+
+from epimap_client.connection import Call, Connection
+
+Target = str | os.PathLike[str]
+
+
+def form_of(path: Target) -> str:
+    """Raises if no file could be written there, so that no work is done for nothing."""
+    target = Path(path)
+    if not target.suffix:
+        raise ValueError(f"{target} must end in its form: .json, .csv, .npz, .png or .svg.")
+    if not target.parent.is_dir():
+        raise FileNotFoundError(2, "No such directory", str(target.parent))
+    return target.suffix[1:].lower()
+
+
+def download(connection: Connection, call: Call, path: Target, plot: str | None) -> Path:
+    """Stream a reply to `path`, which appears or is replaced only once the reply is whole."""
+    call = replace(call, query={"format": form_of(path), "plot": plot})
+    partial = Path(path).with_name(f".{uuid.uuid4().hex}.partial")
+
+    def write(reply: httpx.Response) -> None:
+        with partial.open("wb") as file:
+            file.writelines(reply.iter_bytes())
+
+    try:
+        connection.ask(call, write)
+        return partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

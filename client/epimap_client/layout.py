@@ -1,0 +1,173 @@
+"""A result as named arrays over named dimensions, which numpy, pandas and xarray all take."""
+
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epimap_client.errors import EpimapError
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+
+Json = Mapping[str, Any]
+Row = Iterable[tuple[str, Any]]
+
+
+def _free(name: str, taken: Container[str]) -> str:
+    """A model may call a compartment `t` or a parameter `status`, and neither may be lost."""
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _array(values: Any) -> NDArray[Any]:
+    array = np.array(values)
+    if array.dtype == object and not any(isinstance(x, str) for x in array.flat):
+        return array.astype(float)
+    return array
+
+
+def _named(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """`final` as `final_S` and `final_I`; `lyapunov` as itself."""
+    if isinstance(value, Mapping):
+        for key, inner in value.items():
+            yield from _named(f"{name}_{key}", inner)
+    else:
+        yield name, value
+
+
+class Layout:
+    def __init__(self, result: Json) -> None:
+        self._arrays: dict[str, tuple[list[str], NDArray[Any]]] = {}
+        self._rows: list[str] = []
+        warnings = (f"{each['code']}: {each['message']}" for each in result.get("warnings", ()))
+        self._attrs = {"warnings": "\n".join(warnings)}
+
+    def axis(self, name: str, values: Any, *, in_table: bool = True) -> str:
+        """Add a dimension. The table has a row for each combination of those that are in it."""
+        name = _free(name, self._arrays)
+        self._arrays[name] = [name], _array(values)
+        self._rows += [name] * in_table
+        return name
+
+    def add(self, name: str, values: Any, dimensions: Sequence[str]) -> None:
+        """Add values over the first few of `dimensions`, as many as they have."""
+        for label, each in _named(name, values):
+            array = _array(each)
+            self._arrays[_free(label, self._arrays)] = list(dimensions[: array.ndim]), array
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        return {name: array for name, (_, array) in self._arrays.items()}
+
+    def dataset(self) -> "xarray.Dataset":
+        import xarray
+
+        return xarray.Dataset(self._arrays, attrs=self._attrs)
+
+    def frame(self) -> "pandas.DataFrame":
+        import pandas
+
+        shape = [self._arrays[name][1].size for name in self._rows]
+        columns = {}
+        for name, (own, array) in self._arrays.items():
+            if set(own) <= set(self._rows):
+                ordered = array.transpose([own.index(x) for x in self._rows if x in own])
+                spread = ordered[tuple(slice(None) if x in own else None for x in self._rows)]
+                columns[name] = np.broadcast_to(spread, shape).flatten()
+        frame = pandas.DataFrame(columns)
+        frame.attrs["warnings"] = self._attrs["warnings"]
+        return frame
+
+
+def layout_of(result: Json) -> Layout:
+    layout = Layout(result)
+    match result:
+        case {"axes": _, "measures": _}:
+            _sweep(layout, result)
+        case {"t": _, "extinct": _}:
+            _ensemble(layout, result)
+        case {"t": steps, "series": series}:
+            t = layout.axis("t", steps)
+            for name, values in series.items():
+                layout.add(name, values, [t])
+        case {"strains": strains, "outcome": _}:
+            shared = {name: result[name] for name in ("system", "outcome", "Rd")}
+            shared["host"] = result["demography"]
+            _table(layout, "strain", [_cells(each | shared) for each in strains or [{}]])
+        case {"equilibria": equilibria}:
+            _table(layout, "equilibrium", map(_cells, equilibria))
+        case {"cycles": cycles}:
+            _table(layout, "point", _cycle_points(cycles))
+        case {"branches": branches}:
+            _table(layout, "point", _branch_points(branches))
+        case {"compartments": compartments, "lyapunov": _}:
+            rows = [_cells({"name": name, **each}) for name, each in compartments.items()]
+            _table(layout, "compartment", rows)
+        case _:
+            raise EpimapError(f"This result has no arrays or table. It has {list(result)}.")
+    return layout
+
+
+def _sweep(layout: Layout, result: Json) -> None:
+    dimensions = [
+        layout.axis(
+            ("initial_" if axis["kind"] == "initial" else "") + axis["name"], axis["values"]
+        )
+        for axis in result["axes"]
+    ]
+    for values in list(result["measures"].get("orbit", {}).values())[:1]:
+        for _ in result["axes"]:
+            values = values[0]
+        dimensions.append(layout.axis("t", result["last_step"] + np.arange(1 - len(values), 1)))
+    for name, values in {"status": result["status"], **result["measures"]}.items():
+        layout.add(name, values, dimensions)
+
+
+def _ensemble(layout: Layout, result: Json) -> None:
+    t = layout.axis("t", result["t"])
+    layout.add("mean", result["mean"], [t])
+    layout.add("extinct", result["extinct"], [t])
+    if levels := next(iter(result["quantiles"].values()), None):
+        level = layout.axis("level", result.get("levels") or np.arange(len(levels)))
+        layout.add("quantiles", result["quantiles"], [level, t])
+    runs = len(next(iter(result["final"].values())))
+    layout.add("final", result["final"], [layout.axis("run", np.arange(runs), in_table=False)])
+
+
+def _cells(record: Json) -> Iterator[tuple[str, Any]]:
+    """A record's single values, then its eigenvalues and its state."""
+    for name, value in record.items():
+        if name != "state" and not isinstance(value, list):
+            yield from _named(name, value)
+    for number, value in enumerate(record.get("eigenvalues", ()), 1):
+        yield from _named(f"eigenvalue_{number}", value)
+    yield from record.get("state", {}).items()
+
+
+def _cycle_points(cycles: Sequence[Json]) -> Iterator[Row]:
+    for number, cycle in enumerate(cycles):
+        for state in cycle["points"]:
+            yield _cells({"cycle": number, **cycle, "state": state})
+
+
+def _branch_points(branches: Sequence[Json]) -> Iterator[Row]:
+    for number, branch in enumerate(branches):
+        for i, (value, stable) in enumerate(zip(branch["values"], branch["stable"], strict=True)):
+            state = {name: series[i] for name, series in branch["series"].items()}
+            point = {"value": value, "stable": stable, "state": state}
+            yield _cells({"branch": number, "period": branch["period"], **point})
+
+
+def _table(layout: Layout, dimension: str, rows: Iterable[Row]) -> None:
+    records: list[dict[str, Any]] = []
+    for row in rows:
+        record: dict[str, Any] = {}
+        for name, value in row:
+            record[_free(name, record)] = value
+        records.append(record)
+    index = layout.axis(dimension, np.arange(len(records)))
+    for name in dict.fromkeys(name for record in records for name in record):
+        layout.add(name, [record.get(name) for record in records], [index])
