@@ -78,10 +78,10 @@ def _work(settings: Settings, concurrency: int | None, check: bool) -> int:
 
     url = settings.redis_url.get_secret_value()
     if check:
-        require_worker(url, settings.job_ttl_seconds)
+        require_worker(url)
         return 0
     logs.configure(settings)
-    return work(url, settings.job_ttl_seconds, concurrency or settings.threads)
+    return work(url, concurrency or settings.threads)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

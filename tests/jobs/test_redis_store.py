@@ -70,6 +70,13 @@ def test_a_deleted_job_leaves_nothing_behind(store, redis):
     assert left == {"format", "serial", "counts", "usage:me"}
 
 
+def test_a_job_is_kept_for_as_long_as_the_service_that_took_it_says(store, redis):
+    add(store, "a")
+    with closing(RedisStore(redis.url)) as workers:
+        workers.put(workers.claim(60), {"x": b"1"})
+    assert store.job("a").expires == pytest.approx(store.job("a").finished + 3600, abs=1e-3)
+
+
 def test_times_come_from_redis_and_not_from_the_caller(store, redis):
     assert add(store, "a", created=5.0).created == pytest.approx(redis.client.time()[0], abs=600)
 

@@ -20,10 +20,10 @@ _UPLOAD_SECONDS = 30
 """For one chunk to reach Redis."""
 
 
-def work(url: str, keep_seconds: float, concurrency: int) -> int:
+def work(url: str, concurrency: int) -> int:
     """Run until a signal says to stop, and return the exit status."""
-    app, store = celery_app(url), RedisStore(url, keep_seconds, _UPLOAD_SECONDS)
-    quick_store = RedisStore(url, keep_seconds)
+    app, store = celery_app(url), RedisStore(url, timeout=_UPLOAD_SECONDS)
+    quick_store = RedisStore(url)
     name = f"{os.getpid()}@{socket.gethostname()}"
     # Shared with the pool's processes. It has no lock, which one of them could die holding.
     stopping = multiprocessing.RawValue(ctypes.c_bool, False)
@@ -75,10 +75,10 @@ def work(url: str, keep_seconds: float, concurrency: int) -> int:
     return int(worker.exitcode or 0)
 
 
-def require_worker(url: str, keep_seconds: float) -> None:
+def require_worker(url: str) -> None:
     """Raise unless a worker on this host is taking messages."""
     host = socket.gethostname()
-    with closing(RedisStore(url, keep_seconds)) as store:
+    with closing(RedisStore(url)) as store:
         if not any(name.partition("@")[2] == host for name in store.workers()):
             raise EpimapError(
                 f"No worker on {host} has reported to Redis in the last {_ALIVE_SECONDS} seconds."

@@ -1,10 +1,10 @@
--- The job store's operations, each atomic. ARGV is the format version, the seconds for which a
--- job is kept, an operation's name and its arguments. docs/jobs.md lists the keys.
+-- The job store's operations, each atomic. ARGV is the format version, an operation's name and
+-- its arguments. docs/jobs.md lists the keys.
 --
 -- A full Redis refuses a script only at its first write, and only if that write can take memory.
 -- So what must work when it is full starts by removing something.
 
-local FORMAT, KEEP = tonumber(ARGV[1]), tonumber(ARGV[2])
+local FORMAT = tonumber(ARGV[1])
 local ALLOCATOR_SLACK = 1.25 -- jemalloc rounds a value's size up by as much as this
 local USABLE = 0.9           -- of maxmemory; the rest is for connections and the queue
 local UNSERVED = -2 ^ 52     -- puts a job that has had no turn before all that have
@@ -57,8 +57,9 @@ local function finish(id, status)
   end
   set_status(id, status)
   on('HINCRBY', 'usage:' .. field(id, 'owner'), 'queued', -1)
-  on('HSET', 'job:' .. id, 'finished', now, 'expires', now + KEEP)
-  on('ZADD', 'expiry', now + KEEP, id)
+  local expires = now + number(id, 'keep')
+  on('HSET', 'job:' .. id, 'finished', now, 'expires', expires)
+  on('ZADD', 'expiry', expires, id)
 end
 
 -- Why Redis cannot be trusted with `size` more bytes, or nil. Active jobs have their room
@@ -239,4 +240,4 @@ end
 
 local stored_format = tonumber(on('GET', 'format')) or FORMAT
 if stored_format > FORMAT then return redis.error_reply('EPIMAP_FORMAT ' .. stored_format) end
-return store[ARGV[3]](unpack(ARGV, 4))
+return store[ARGV[2]](unpack(ARGV, 3))

@@ -40,7 +40,8 @@ class RedisStore:
     fills all the same, the job is not at fault, and waits.
     """
 
-    def __init__(self, url: str, keep_seconds: float, timeout: float = 2.0) -> None:
+    def __init__(self, url: str, keep_seconds: float | None = None, timeout: float = 2.0) -> None:
+        """`keep_seconds` is stored with each job that is added, so a worker needs none."""
         self._keep_seconds, self._timeout = keep_seconds, timeout
         self._silent_since: float | None = None
         self._probing = threading.Lock()
@@ -77,10 +78,11 @@ class RedisStore:
 
     def _run(self, operation: str, *arguments: object) -> Any:
         with self._asking():
-            return self._script(args=[FORMAT_VERSION, self._keep_seconds, operation, *arguments])
+            return self._script(args=[FORMAT_VERSION, operation, *arguments])
 
     def add(self, job: Job, request: bytes, quota: Quota) -> Job:
         given = [(name, value) for name, value in asdict(job).items() if value is not None]
+        given.append(("keep", self._keep_seconds))
         reply = self._run("add", quota.queued_jobs, quota.stored_bytes, request, *chain(*given))
         if reply[0] == b"job":
             return _job(reply[1])
