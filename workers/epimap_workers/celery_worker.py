@@ -31,7 +31,10 @@ def work(url: str, concurrency: int) -> int:
     @app.task(name=TASK)
     def run() -> None:
         with surviving():
-            run_next(store, lambda: stopping.value, lambda: call_workers(app, store))
+            found = run_next(store, lambda: stopping.value, lambda: call_workers(app, store))
+            # A message for each chunk would double what Redis must sync to its disk.
+            while found:
+                found = run_next(store, lambda: stopping.value)
 
     def beat() -> None:
         tick(app, quick_store)

@@ -1,9 +1,9 @@
 """Celery's messages, and when they are sent.
 
-A message names no job. It calls a worker to lease whichever chunk is next, so one that is lost,
-late or delivered twice does no harm, and a small job never waits behind a large one's messages.
-The queue holds only a few. Each worker that finds a chunk refills it, and so does every service
-and worker once a second while the store has work.
+A message names no job. It calls an idle process to lease chunks until there are none, so one that
+is lost, late or delivered twice does no harm, and a small job never waits behind a large one's
+messages. The queue holds only a few. A process that is called and finds a chunk refills it, and so
+does every service and worker once a second while the store has work.
 """
 
 import logging
