@@ -3,6 +3,7 @@ PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 p
 	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
 HOST ?= 127.0.0.1
 PORT ?= 8000
+NAME := kernels
 
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
@@ -22,7 +23,7 @@ lint: .venv/.develops
 	$(BIN)/lint-imports
 
 benchmark: .venv/.develops
-	$(BIN)/python -m benchmarks.kernels
+	$(BIN)/python -m benchmarks.$(NAME)
 
 openapi: .venv/.runs
 	$(BIN)/python -c 'from epimap_service import app, schema; \

@@ -46,7 +46,7 @@ class Process:
 
     def __init__(self, directory, name, command, settings):
         self.directory, self.command, self.settings = directory, command, settings
-        self.log = directory / f"{name}.log"
+        self.environment, self.log = environment(**settings), directory / f"{name}.log"
 
     def __enter__(self):
         self.start()
@@ -59,7 +59,7 @@ class Process:
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
                 list(map(str, self.command)),
-                env=environment(**self.settings),
+                env=self.environment,
                 cwd=self.directory,
                 stdout=log,
                 stderr=log,
@@ -85,6 +85,11 @@ class Process:
         if self.process.poll() is None:
             os.killpg(self.process.pid, how)
         return self.process.wait(60)
+
+    def memory(self, field="VmRSS"):
+        """The main process's resident bytes; with VmHWM, their peak. Linux only."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.partition(f"{field}:")[2].split()[0]) * 1024
 
     def events(self):
         """The log's JSON lines."""
@@ -168,6 +173,14 @@ class Server(Process):
         job = self.job(id, wait=110)
         assert job["status"] == "successful", job
         return self.http.get(f"/jobs/{id}/result", params={"format": form}).raise_for_status()
+
+    def download(self, id, form):
+        """Read a result and drop it. Returns its size, and the memory that sending it took."""
+        Path(f"/proc/{self.process.pid}/clear_refs").write_text("5")  # Forget the earlier peak.
+        before = self.memory()
+        with self.http.stream("GET", f"/jobs/{id}/result", params={"format": form}) as reply:
+            size = sum(map(len, reply.raise_for_status().iter_raw()))
+        return size, self.memory("VmHWM") - before
 
 
 class Lab(Server):

@@ -98,6 +98,19 @@ def test_direct_calls_and_small_jobs_go_on_beside_a_huge_job(server):
     assert progress["done"] - before < 10 < progress["total"] / 100
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_large_result_is_streamed_and_never_ends_early_as_if_whole(server):
+    id = server.submit(plane(350, 350, measures=["orbit"], transient=0, steps=100))
+    assert server.job(id, wait=100)["status"] == "successful"
+    size, memory = server.download(id, "npz")
+    assert memory < size / 3
+
+    with server.http.stream("GET", f"/jobs/{id}/result?format=csv") as reply:
+        server.http.delete(f"/jobs/{id}").raise_for_status()
+        with pytest.raises(httpx.RemoteProtocolError, match="incomplete"):
+            reply.read()
+
+
 @pytest.mark.parametrize("kind", [Server, Lab], ids=["embedded", "celery"])
 def test_a_chunk_that_always_kills_its_worker_fails_its_job_alone(tmp_path, kind):
     def failure():
