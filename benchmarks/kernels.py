@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 import epimap
-from epimap.analysis.stepping import DOUBLINGS, generic_direction, tangent_step
+from epimap.analysis.stepping import whole_tangent
 from epimap.kernels.tape import Tape
 from epimap.requests.request import ModelRequest
 from tests.samples import RICKER, plane
@@ -22,12 +22,13 @@ def numpy_path():
     system = ModelRequest(model=RICKER).built.system
     b, μ = np.meshgrid(np.linspace(5, 170, SIDE), np.linspace(0.2, 3, SIDE), indexing="ij")
     values = RICKER["parameters"] | {"birth_rate": b, "death_rate": μ, "S": 5, "I": 10}
-    values |= generic_direction(system) | {DOUBLINGS: 0}
+    tangent = whole_tangent(system)
+    values |= tangent.blank
     for steps, counted in ((TRANSIENT, False), (STEPS, True)):
-        tape = Tape(system.step | tangent_step(system, counted=counted))
+        tape = Tape(system.step | tangent.step(counted=counted))
         for _ in range(steps):
             values |= tape(values)
-    return values[DOUBLINGS] * np.log(2) / STEPS
+    return values[tangent.doublings] * np.log(2) / STEPS
 
 
 def tuned_numpy():

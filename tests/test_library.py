@@ -12,6 +12,8 @@ def test_the_public_names():
     assert set(epimap.__all__) == {
         *("simulate", "thresholds", "equilibria", "sweep", "validate", "models", "save"),
         *("Trajectory", "Thresholds", "Equilibria", "SweepResult", "Description", "Catalogue"),
+        *("attractor", "cycles", "continuation", "ensemble"),
+        *("Attractor", "Cycles", "Continuation", "EnsembleResult"),
         *("EpimapError", "RequestError", "FormatError", "__version__"),
     }
 

@@ -3,19 +3,38 @@
 The names here are the library. Submodules are its workings, and may change in any release.
 """
 
+from epimap.analysis.attractor import Attractor
+from epimap.analysis.continuation import Continuation
+from epimap.analysis.cycles import Cycles
 from epimap.analysis.description import Catalogue, Description
+from epimap.analysis.ensemble import EnsembleResult
 from epimap.analysis.equilibria import Equilibria
 from epimap.analysis.sweep import SweepResult
 from epimap.analysis.thresholds import Thresholds
 from epimap.analysis.trajectory import Trajectory
 from epimap.errors import EpimapError, FormatError, RequestError
-from epimap.library import equilibria, models, simulate, sweep, thresholds, validate
+from epimap.library import (
+    attractor,
+    continuation,
+    cycles,
+    ensemble,
+    equilibria,
+    models,
+    simulate,
+    sweep,
+    thresholds,
+    validate,
+)
 from epimap.output.forms import save
 from epimap.version import __version__
 
 __all__ = [
+    "Attractor",
     "Catalogue",
+    "Continuation",
+    "Cycles",
     "Description",
+    "EnsembleResult",
     "EpimapError",
     "Equilibria",
     "FormatError",
@@ -24,6 +43,10 @@ __all__ = [
     "Thresholds",
     "Trajectory",
     "__version__",
+    "attractor",
+    "continuation",
+    "cycles",
+    "ensemble",
     "equilibria",
     "models",
     "save",

@@ -5,11 +5,18 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, TypeVar
 
+from epimap.analysis import attractor as attractor_analysis
+from epimap.analysis import continuation as continuation_analysis
+from epimap.analysis import cycles as cycles_analysis
 from epimap.analysis import description, trajectory
 from epimap.analysis import equilibria as equilibria_analysis
 from epimap.analysis import thresholds as thresholds_analysis
+from epimap.analysis.attractor import Attractor
 from epimap.analysis.chunks import Parts, Work
+from epimap.analysis.continuation import Continuation
+from epimap.analysis.cycles import Cycles
 from epimap.analysis.description import Catalogue, Description
+from epimap.analysis.ensemble import Ensemble, EnsembleResult
 from epimap.analysis.equilibria import Equilibria
 from epimap.analysis.sweep import Sweep, SweepResult
 from epimap.analysis.thresholds import Thresholds
@@ -18,12 +25,21 @@ from epimap.kernels.recurrence import interruptible
 from epimap.limits import Limits
 from epimap.output.tree import loaded
 from epimap.reading.document import Document
+from epimap.requests.ensemble import EnsembleRequest
+from epimap.requests.long_run import (
+    AttractorRequest,
+    ContinuationRequest,
+    CyclesRequest,
+    EquilibriaRequest,
+    ThresholdsRequest,
+)
 from epimap.requests.request import ModelRequest
 from epimap.requests.simulate import SimulateRequest
 from epimap.requests.sweep import SweepRequest
 
 Fields = Mapping[str, Any]
 Initial = Mapping[str, float] | None
+Bounds = Mapping[str, Sequence[float]] | None
 R = TypeVar("R", bound=ModelRequest)
 
 
@@ -46,13 +62,45 @@ def simulate(
 
 
 def thresholds(*, model: Fields, initial: Initial = None) -> Thresholds:
-    """R0 by strain, Rd, what the host does, and what becomes of the disease."""
-    return thresholds_analysis.thresholds(_read(ModelRequest, **locals()).built)
+    """R0 and the invasion exponent by strain, what the host does, and the disease's outcome."""
+    return thresholds_analysis.thresholds(_read(ThresholdsRequest, **locals()))
 
 
-def equilibria(*, model: Fields, initial: Initial = None) -> Equilibria:
-    """Every non-negative equilibrium, with its eigenvalues."""
-    return equilibria_analysis.equilibria(_read(ModelRequest, **locals()).built)
+def equilibria(*, model: Fields, initial: Initial = None, bounds: Bounds = None) -> Equilibria:
+    """The equilibria, stable or not, with their eigenvalues."""
+    return equilibria_analysis.equilibria(_read(EquilibriaRequest, **locals()))
+
+
+def cycles(*, model: Fields, period: int, initial: Initial = None, bounds: Bounds = None) -> Cycles:
+    """The cycles of exactly this period, stable or not, each once."""
+    return cycles_analysis.cycles(_read(CyclesRequest, **locals()))
+
+
+def attractor(
+    *,
+    model: Fields,
+    initial: Initial = None,
+    transient: int | None = None,
+    steps: int | None = None,
+    max_period: int | None = None,
+    outputs: Sequence[str] | None = None,
+) -> Attractor:
+    """Where the orbit ends up: its kind, Lyapunov spectrum, and each compartment's part in it."""
+    return attractor_analysis.attractor(_read(AttractorRequest, **locals()))
+
+
+def continuation(
+    *,
+    model: Fields,
+    parameter: str,
+    start: float,
+    stop: float,
+    initial: Initial = None,
+    max_period: int | None = None,
+    bounds: Bounds = None,
+) -> Continuation:
+    """The branches of equilibria and cycles over a parameter's range, and their bifurcations."""
+    return continuation_analysis.continuation(_read(ContinuationRequest, **locals()))
 
 
 def sweep(
@@ -69,6 +117,21 @@ def sweep(
 ) -> SweepResult:
     """Measure the orbit at every point of a grid, on all cores. Null is NaN in the arrays."""
     result: SweepResult = loaded(complete(Sweep(_read(SweepRequest, **locals()))))
+    return result
+
+
+def ensemble(
+    *,
+    model: Fields,
+    steps: int,
+    initial: Initial = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    quantiles: Sequence[float] | None = None,
+    outputs: Sequence[str] | None = None,
+) -> EnsembleResult:
+    """Many stochastic runs in whole individuals: means, quantiles and the chance of extinction."""
+    result: EnsembleResult = loaded(complete(Ensemble(_read(EnsembleRequest, **locals()))))
     return result
 
 

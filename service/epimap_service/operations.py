@@ -4,12 +4,24 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from epimap.analysis.attractor import Attractor, attractor
+from epimap.analysis.continuation import Continuation, continuation
+from epimap.analysis.cycles import Cycles, cycles
 from epimap.analysis.description import Description, describe
+from epimap.analysis.ensemble import Ensemble, EnsembleResult
 from epimap.analysis.equilibria import Equilibria, equilibria
 from epimap.analysis.sweep import Sweep, SweepResult
 from epimap.analysis.thresholds import Thresholds, thresholds
 from epimap.analysis.trajectory import Trajectory, simulate
 from epimap.library import complete
+from epimap.requests.ensemble import EnsembleRequest
+from epimap.requests.long_run import (
+    AttractorRequest,
+    ContinuationRequest,
+    CyclesRequest,
+    EquilibriaRequest,
+    ThresholdsRequest,
+)
 from epimap.requests.request import ModelRequest
 from epimap.requests.simulate import SimulateRequest
 from epimap.requests.sweep import SweepRequest
@@ -37,6 +49,9 @@ _LOGISTIC_HOST = {
     "system": "demography",
     "parameters": {"capacity": 1, "death_rate": 0.5},
 }
+_CYCLING_HOST = _LOGISTIC_HOST | {
+    "parameters": {"birth_rate": 2.9, "capacity": 1, "death_rate": 0.5}
+}
 
 OPERATIONS = [
     Operation(
@@ -51,22 +66,49 @@ OPERATIONS = [
     Operation(
         "thresholds",
         "/thresholds",
-        "R0, Rd and the outcome",
-        ModelRequest,
+        "R0, invasion exponents and the outcome",
+        ThresholdsRequest,
         Thresholds,
-        lambda request: thresholds(request.built),
+        thresholds,
         {"model": _MODEL},
         flat=True,
     ),
     Operation(
         "equilibria",
         "/equilibria",
-        "Every equilibrium, with its eigenvalues",
-        ModelRequest,
+        "The equilibria, with their eigenvalues",
+        EquilibriaRequest,
         Equilibria,
-        lambda request: equilibria(request.built),
+        equilibria,
         {"model": _MODEL},
         flat=True,
+    ),
+    Operation(
+        "cycles",
+        "/cycles",
+        "The cycles of one period, stable or not",
+        CyclesRequest,
+        Cycles,
+        cycles,
+        {"model": _CYCLING_HOST, "period": 2},
+    ),
+    Operation(
+        "attractor",
+        "/attractor",
+        "Where an orbit ends up, with its Lyapunov spectrum",
+        AttractorRequest,
+        Attractor,
+        attractor,
+        {"model": _CYCLING_HOST, "initial": {"T": 0.3}},
+    ),
+    Operation(
+        "continuation",
+        "/continuation",
+        "Branches and bifurcations over a parameter's range",
+        ContinuationRequest,
+        Continuation,
+        continuation,
+        {"model": _MODEL, "parameter": "death_rate", "start": 0.1, "stop": 2},
     ),
     Operation(
         "validate",
@@ -91,6 +133,16 @@ OPERATIONS = [
             "measures": ["orbit", "period", "lyapunov"],
             "keep": 4,
         },
+        job=True,
+    ),
+    Operation(
+        "ensemble",
+        "/ensembles",
+        "Start an ensemble of stochastic runs",
+        EnsembleRequest,
+        EnsembleResult,
+        lambda request: complete(Ensemble(request)),
+        {"model": _MODEL, "initial": {"S": 10, "I": 1}, "steps": 20, "runs": 100, "seed": 1},
         job=True,
     ),
 ]

@@ -9,8 +9,9 @@ from urllib.parse import parse_qsl
 from pydantic import ValidationError
 
 from epimap.errors import Fault, RequestError, pointer
+from epimap.models.catalogue_spec import CatalogueModel
 from epimap.models.parameters import PARAMETERS, lookup
-from epimap.models.spec import CatalogueModel
+from epimap.models.spec import ModelSpec
 from epimap.reading.document import Document
 from epimap.reading.faults import fault_of
 from epimap.reading.fields import Fields
@@ -18,7 +19,7 @@ from epimap.reading.wording import nearest, shown
 
 F = TypeVar("F", bound=Fields)
 
-MODEL_OPTIONS = [name for name in CatalogueModel.model_fields if name != "parameters"]
+MODEL_OPTIONS = [name for name in CatalogueModel.model_fields if name not in ModelSpec.model_fields]
 _LOST_PLUS = re.compile(r"(?<=[0-9.][eE]) (?=[0-9])")
 
 

@@ -13,8 +13,8 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import ConfigDict, TypeAdapter
 from pydantic.json_schema import JsonSchemaMode
 
+from epimap.models.catalogue_spec import CatalogueModel
 from epimap.models.parameters import PARAMETERS
-from epimap.models.spec import CatalogueModel
 from epimap.output.forms import MEDIA_TYPES, forms_of
 from epimap.reading.fields import Fields
 from epimap_service.access import is_public

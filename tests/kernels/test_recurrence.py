@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from epimap.analysis.stepping import DOUBLINGS, generic_direction, state_step, tangent_step
+from epimap.analysis.stepping import state_step, whole_tangent
 from epimap.kernels.recurrence import Recurrence, interruptible
 from epimap.kernels.tape import Tape
 from epimap.models.expression import symbol
@@ -17,8 +17,8 @@ def orbit_with_tangent(model, points):
     rng = np.random.default_rng(2)
     values = {k: v * rng.uniform(0.95, 1, points) for k, v in model["parameters"].items()}
     values |= {name: 10 ** rng.uniform(-9, -1.5, points) for name in system.variables}
-    updates = state_step(system) | tangent_step(system, counted=True)
-    return updates, values | generic_direction(system) | {DOUBLINGS: 0.0}
+    updates = state_step(system) | whole_tangent(system).step(counted=True)
+    return updates, values | whole_tangent(system).blank
 
 
 @given(models(SYSTEMS))

@@ -10,9 +10,11 @@ from functools import partial
 from typing import Any
 
 from epimap.analysis.chunks import Work
+from epimap.analysis.ensemble import Ensemble, EnsembleResult
 from epimap.analysis.notices import Notice
 from epimap.analysis.sweep import Sweep, SweepResult
 from epimap.reading.wording import listed, shown
+from epimap.requests.ensemble import EnsembleRequest
 from epimap.requests.request import ModelRequest
 from epimap.requests.sweep import SweepRequest
 from epimap_workers.store import Job, KeyReusedError, Quota, Store
@@ -29,7 +31,10 @@ class Kind:
     result: type
 
 
-KINDS = {"sweep": Kind(SweepRequest, Sweep, SweepResult)}
+KINDS = {
+    "sweep": Kind(SweepRequest, Sweep, SweepResult),
+    "ensemble": Kind(EnsembleRequest, Ensemble, EnsembleResult),
+}
 
 
 def submit(
@@ -38,7 +43,7 @@ def submit(
     work = KINDS[kind].work(request, None)
     # Defaults are stored too, so that a job means the same under any later release.
     data = request.model_dump()
-    canonical = json.dumps([kind, data], sort_keys=True).encode()
+    canonical = json.dumps([kind, request.identity()], sort_keys=True).encode()
     stored = json.dumps(data).encode()
     new = Job(
         id=uuid.uuid4().hex,

@@ -52,6 +52,10 @@ def _nested(leaf: Any, deepest: int) -> Any:
 
 Steps = Annotated[NDArray[np.int64], _appears_as(list[int])]
 Series = Annotated[NDArray[np.float64], _appears_as(list[float | None])]
+Table = Annotated[NDArray[np.float64], _appears_as(list[list[float | None]])]
+Flags = Annotated[NDArray[np.bool_], _appears_as(list[bool])]
+LongSeries = Annotated[Grid | NDArray[np.float64], _appears_as(list[float | None])]
 AxisValues = Annotated[Grid | NDArray[np.float64], _appears_as(list[float])]
 NumberGrid = Annotated[Grid | NDArray[np.float64], _appears_as(_nested(float | None, 5))]
 IntegerGrid = Annotated[Grid | NDArray[Any], _appears_as(_nested(int | None, 4))]
+BooleanGrid = Annotated[Grid | NDArray[np.float64], _appears_as(_nested(bool | None, 4))]

@@ -5,8 +5,8 @@ from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
+from epimap.analysis.multipliers import multipliers
 from epimap.kernels.tape import Array, Tape, Values
 from epimap.models.derivative import derivative, tangent_name, tangents
 from epimap.models.system import System
@@ -45,14 +45,14 @@ def step_and_jacobian(system: System, parameters: Values, states: Array) -> tupl
     return after, jacobians.transpose(2, 0, 1)
 
 
-def eigenvalues(matrix: Array) -> NDArray[np.complex128]:
-    """Largest modulus first; of a complex pair, the upper one first."""
-    values = np.linalg.eigvals(matrix).astype(np.complex128)
-    return values[np.lexsort((-values.imag, -np.abs(values)))]
-
-
-def listed_eigenvalues(values: NDArray[np.complex128]) -> list[Eigenvalue]:
-    return [Eigenvalue(float(z.real) + 0.0, float(z.imag) + 0.0) for z in values]
+def spectrum_of(jacobians: Array) -> tuple[list[Eigenvalue], float | None, Stability | None]:
+    """The eigenvalues, spectral radius and stability of a lap with these Jacobians."""
+    values = multipliers(jacobians)[0] if np.isfinite(jacobians).all() else np.array([np.nan])
+    if not np.isfinite(np.abs(values)).all():
+        return [], None, None
+    radius = float(abs(values[0]))
+    listed = [Eigenvalue(float(z.real) + 0.0, float(z.imag) + 0.0) for z in values]
+    return listed, radius, stability(radius)
 
 
 def spectral_radii(matrices: Array) -> Array:

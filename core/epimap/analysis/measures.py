@@ -9,50 +9,43 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epimap.analysis.demography import unstable
-from epimap.analysis.periods import Orbits, settle
-from epimap.analysis.reproduction import threshold_expressions
+from epimap.analysis.disease_free import host_start
+from epimap.analysis.endings import Endings
+from epimap.analysis.reproduction import largest_R0s
 from epimap.analysis.shortcut import Shortcut
-from epimap.analysis.start import start_expressions
+from epimap.analysis.start import by_name
 from epimap.analysis.stepping import (
-    DOUBLINGS,
+    CLOCK_AT_START,
     SUPERSTABLE,
-    generic_direction,
+    Tangent,
+    blanks,
+    carried,
+    rare_strains,
     spoilt,
     state_step,
-    tangent_step,
+    whole_tangent,
 )
 from epimap.kernels.recurrence import Recurrence
 from epimap.kernels.tape import Values
-from epimap.models.expression import (
-    Expr,
-    if_less,
-    log,
-    maximum,
-    minimum,
-    substitute,
-    symbol,
-    total,
-)
-from epimap.models.model import Model, Start
-from epimap.models.parameters import lookup
-from epimap.models.sis import Sis, system_of
-from epimap.models.system import System, initial_name
+from epimap.models.expression import Expr, if_less, maximum, minimum, substitute, symbol
+from epimap.models.model import Model
+from epimap.models.system import CLOCK, EXISTS, Host, Start, System, initial_name
 from epimap.requests.sweep import BY_COLUMN, Measure, SweepRequest
 
 FINE, NEGATIVE, DIVERGED, OUT_OF_RANGE = range(4)
 
 _LOWEST, _SPOILT, _RECRUITS = "watch:lowest", "watch:spoilt", "watch:recruits"
-_WEIGHT, _LOG_LENGTH = "mean:", "tangent:log_length"
+_WEIGHT = "mean:"
 
 
 @dataclass(frozen=True)
 class Stages:
     """The recurrences that a point goes through, in order."""
 
+    system: System
+    vectors: tuple[Tangent, ...]
     blank: dict[str, float]
     """The accumulators' starting values."""
-    begin: Recurrence
     transient: Recurrence
     mark: Recurrence
     measure: Recurrence
@@ -61,15 +54,22 @@ class Stages:
 
 @lru_cache(maxsize=64)
 def _stages(
-    sis: Sis, start: Start, columns: tuple[str, ...], measures: frozenset[Measure]
+    system: System,
+    columns: tuple[str, ...],
+    measures: frozenset[Measure],
+    vectors: tuple[Tangent, ...],
+    timed: bool,
 ) -> Stages:
-    system = system_of(sis)
-    step, watch = state_step(system), _watch(system)
-    blank = {_LOWEST: 0.0, _SPOILT: 0.0, _RECRUITS: 0.0}
-    transient, measure = step | watch, step | watch
+    """`growth:` ends as the largest log growth of the `vectors`."""
+    step, watch = state_step(system, timed=timed), _watch(system)
+    blank = {_LOWEST: 0.0, _SPOILT: 0.0, _RECRUITS: 0.0} | blanks(vectors)
+    transient = step | watch | carried(vectors, counted=False)
+    measure = step | watch | carried(vectors, counted=True)
+    mark = {f"mark:{each.label}": each.log_length for each in vectors}
     # The watch looks at a state as it is left, so the last one is looked at here.
     end = {name: watch[name] for name in (_LOWEST, _SPOILT)}
-    mark: dict[str, Expr] = {}
+    if vectors:
+        end["growth:"] = reduce(maximum, (x - symbol(name) for name, x in mark.items()))
 
     shown = {name: system.outputs[name] for name in columns}
     for name, value in substitute(shown, step).items():
@@ -89,18 +89,7 @@ def _stages(
             measure |= {mean.name: mean + term, lost.name: (mean + term) - mean - term}
             blank |= {mean.name: 0.0, lost.name: 0.0}
 
-    if "lyapunov" in measures:
-        transient |= tangent_step(system, counted=False)
-        measure |= tangent_step(system, counted=True)
-        direction = generic_direction(system)
-        blank |= {**direction, DOUBLINGS: 0.0}
-        length = 0.5 * log(total(symbol(name) * symbol(name) for name in direction))
-        mark[_LOG_LENGTH] = length
-        end["lyapunov:"] = symbol(DOUBLINGS) * math.log(2) + (length - symbol(_LOG_LENGTH))
-
-    begin = start_expressions(sis, start)
-    begin["start:size"] = substitute(system.columns, begin)["T"]
-    return Stages(blank, *map(Recurrence, (begin, transient, mark, measure, end)))
+    return Stages(system, vectors, blank, *map(Recurrence, (transient, mark, measure, end)))
 
 
 def _watch(system: System) -> dict[str, Expr]:
@@ -118,32 +107,30 @@ def _watch(system: System) -> dict[str, Expr]:
     return watch
 
 
-@lru_cache(maxsize=64)
-def _threshold(system: System) -> Recurrence:
-    R0 = reduce(maximum, (x.R0 for x in threshold_expressions(system).values()))
-    return Recurrence({"R0:": R0, "unstable:": unstable(system.host)})
-
-
-def stages_of(request: SweepRequest) -> Stages:
-    model = request.built
-    return _stages(model.sis, model.start, request.columns, frozenset(request.measures))
+def _run(
+    request: SweepRequest, stages: Stages, start: Values, columns: tuple[str, ...] = ()
+) -> tuple[dict[str, Any], NDArray[Any]]:
+    """The values at the end, and the kept orbit of the `columns`."""
+    shortcut = Shortcut(stages.system, stages.vectors, timed=CLOCK in stages.transient.updated)
+    values = shortcut.drop(stages.transient, {**start, **stages.blank}, request.transient)
+    if stages.vectors:
+        values = stages.mark.run(values)
+    sums = [(f"mean:{name}", f"lost:{name}") for name in columns if "mean" in request.measures]
+    kept = request.kept if columns else 0
+    values = shortcut.measure(stages.measure, values, request.steps - kept, sums)
+    values, orbit = stages.measure.trace(values, kept, [f"orbit:{x}" for x in columns if kept])
+    return stages.end.run(values), orbit
 
 
 def measure(request: SweepRequest, varied: Values, tally: Counter[str]) -> dict[str, NDArray[Any]]:
     """`status` and each measure, points first. `tally` counts the points that need a warning."""
-    model, stages, measures = request.built, stages_of(request), set(request.measures)
-    count = len(next(iter(varied.values())))
+    model, measures = request.built, frozenset(request.measures)
+    system, count = model.system, len(next(iter(varied.values())))
     weight = 2.0 ** -request.steps.bit_length()
-    start = stages.begin.run({**model.inputs, **varied, **stages.blank, _WEIGHT: weight})
-    shortcut = Shortcut(model.system, tangent="lyapunov" in measures)
-    values = shortcut.drop(stages.transient, start, request.transient)
-    if "lyapunov" in measures:
-        values = stages.mark.run(values)
-    sums = [(f"mean:{name}", f"lost:{name}") for name in request.columns if "mean" in measures]
-    values = shortcut.measure(stages.measure, values, request.steps - request.kept, sums)
-    kept = [f"orbit:{name}" for name in request.columns] if request.kept else []
-    values, orbit = stages.measure.trace(values, request.kept, kept)
-    values = stages.end.run(values)
+    start = _start(model, varied) | {_WEIGHT: weight}
+    vectors = (whole_tangent(system),) if "lyapunov" in measures else ()
+    stages = _stages(system, request.columns, measures & {*BY_COLUMN}, vectors, False)
+    values, orbit = _run(request, stages, start, request.columns)
 
     status = np.zeros(count, np.uint8)
     status[values[_LOWEST] < 0] = NEGATIVE
@@ -161,19 +148,21 @@ def measure(request: SweepRequest, varied: Values, tally: Counter[str]) -> dict[
         alive & ~np.isfinite(x).reshape(count, -1).all(axis=1) for x in found.values()
     )
     if "lyapunov" in measures:
-        exponent = found["lyapunov"] = values["lyapunov:"] / request.steps
+        exponent = found["lyapunov"] = values["growth:"] / request.steps
         tally["superstable"] += _count([alive & (exponent < SUPERSTABLE)])
         tally["undefined_lyapunov"] += _count([alive & ~(exponent < math.inf)])
-    if "period" in measures:
-        found["period"] = _periods(request, values, alive, tally)
-    found = {name: _nulled(x, alive) for name, x in found.items()}
-    if "R0" in measures:
-        found["R0"] = _R0(model, start, status < OUT_OF_RANGE, tally)
+    if measures & {"period", "persists", "basin"}:
+        endings = Endings(request, start, values, alive)
+        found |= endings.periods(tally) if "period" in measures else {}
+        found |= endings.fates(tally) if measures & {"persists", "basin"} else {}
+    found = {name: x if name == "basin" else _nulled(x, alive) for name, x in found.items()}
+    if measures & {"R0", "invasion_exponent"}:
+        found |= _thresholds(request, varied, start, status < OUT_OF_RANGE, tally)
 
     for code in (NEGATIVE, DIVERGED, OUT_OF_RANGE):
         tally[f"status_{code}"] += _count([status == code])
     tally["negative_recruitment"] += _count([(status < OUT_OF_RANGE) & (values[_RECRUITS] < 0)])
-    vanished = (alive & (start[v] != 0) & (values[v] == 0) for v in model.system.variables)
+    vanished = (alive & (start[v] != 0) & (values[v] == 0) for v in system.variables)
     tally["underflow"] += _count(vanished)
     return {"status": status, **found}
 
@@ -189,30 +178,57 @@ def _nulled(values: NDArray[Any], usable: NDArray[np.bool_]) -> NDArray[Any]:
     return np.where(usable & np.isfinite(values), values, np.nan)
 
 
+@lru_cache(maxsize=64)
+def _beginning(system: System, start: Start) -> Recurrence:
+    return Recurrence(system.start(start))
+
+
+def _start(model: Model, varied: Values) -> dict[str, Any]:
+    """On the compiled path, so that a point's bits do not depend on the size of its batch."""
+    return _beginning(model.system, model.start).run({**model.inputs, **varied, **CLOCK_AT_START})
+
+
 def _out_of_range(request: SweepRequest, varied: Values, start: Values) -> Any:
-    # A limiting system with no equilibrium to hold has no size.
-    bad = np.isnan(start["start:size"])
+    bad = np.isnan(start.get(EXISTS, 0)) | np.zeros(len(next(iter(varied.values()))), dtype=bool)
     for name in request.varied_parameters():
-        bad |= ~lookup(name).admits(varied[name])  # type: ignore[union-attr]
-    for name in request.varied_initial():
+        bad |= np.logical_not(request.model.admits(name, varied[name]))
+    for name in request.varied_initial() if request.built.system.nonnegative else ():
         bad |= varied[initial_name(name)] < 0
     return bad
 
 
-def _periods(
-    request: SweepRequest, values: Values, alive: NDArray[np.bool_], tally: Counter[str]
-) -> NDArray[Any]:
-    system, period = request.built.system, np.full(len(alive), np.nan)
-    if alive.any():
-        states = np.stack([values[name][alive] for name in system.variables], axis=1)
-        settled = settle(Orbits(system, values)[alive], states, request.max_period)
-        period[alive] = np.where(settled.period > 0, settled.period, np.nan)
-        tally["repelling"] += _count([settled.repelling])
-    return period
+def _thresholds(
+    request: SweepRequest,
+    varied: Values,
+    start: Values,
+    valid: NDArray[np.bool_],
+    tally: Counter[str],
+) -> dict[str, NDArray[Any]]:
+    """R0 and the invasion exponent. Like /thresholds they are about the host without disease."""
+    model, found = request.built.for_thresholds(), {}
+    system = model.system
+    start = start if model is request.built else _start(model, varied)
+    if "R0" in request.measures:
+        found["R0"], unstable = largest_R0s(system, start, valid.size)
+        tally["unstable_host"] += _count([valid & (unstable == 1)])
+        tally["undefined_R0"] += _count([valid & ~np.isfinite(found["R0"])])
+    if "invasion_exponent" in request.measures:
+        host, rare = system.without_disease, rare_strains(system, alone=True)
+        start = {**start, **by_name(host, host_start(system, start, valid.size))}
+        end, _ = _run(request, _stages(host, (), frozenset(), rare, system.timed), start)
+        living = ~np.isnan(end[_SPOILT])
+        if system.host and system.stages:
+            living &= _lives(system.host).run(start)["lives:"] == 1
+        elif system.stages:
+            living &= sum(np.abs(end[name]) for name in host.variables) > 0
+        exponent = found["invasion_exponent"] = np.where(
+            living, end["growth:"] / request.steps, np.nan
+        )
+        tally["undefined_invasion"] += _count([valid & ~np.isfinite(exponent)])
+    return {name: _nulled(x, valid) for name, x in found.items()}
 
 
-def _R0(model: Model, start: Values, valid: NDArray[np.bool_], tally: Counter[str]) -> NDArray[Any]:
-    values = _threshold(model.for_thresholds().system).run(start)
-    tally["unstable_host"] += _count([valid & (values["unstable:"] == 1)])
-    tally["undefined_R0"] += _count([valid & ~np.isfinite(values["R0:"])])
-    return _nulled(values["R0:"], valid)
+@lru_cache(maxsize=64)
+def _lives(host: Host) -> Recurrence:
+    """1 where the host neither dies out nor grows without bound."""
+    return Recurrence({"lives:": if_less(0, host.equilibrium, 1, host.closed)})

@@ -15,6 +15,7 @@ Code = Literal[
     "depends_on_initial",
     "work_limit",
     "undefined",
+    "scheduled",
     "mixed_workers",
 ]
 

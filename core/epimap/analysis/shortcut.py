@@ -6,24 +6,16 @@ iteration would give, a sum grows by one lap's worth each lap, and the tangent i
 by a power of the lap's Jacobian. An orbit that only nearly repeats is iterated to the end.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epimap.analysis.stepping import (
-    DOUBLINGS,
-    TRACE,
-    generic_direction,
-    rescaled,
-    state_step,
-    tangent_step,
-)
+from epimap.analysis.stepping import TRACE, Tangent, carried, rescaled, state_step
 from epimap.kernels.recurrence import Batch, Recurrence
 from epimap.kernels.tape import Array, Values
-from epimap.models.derivative import tangent_name
 from epimap.models.expression import if_equal, symbol, total
 from epimap.models.system import System
 
@@ -37,8 +29,8 @@ Counts = NDArray[np.int64]
 
 
 @lru_cache(maxsize=64)
-def _with_tangent(system: System) -> Recurrence:
-    return Recurrence(state_step(system) | tangent_step(system, counted=True))
+def _with_tangents(system: System, vectors: tuple[Tangent, ...]) -> Recurrence:
+    return Recurrence(state_step(system) | carried(vectors, counted=True))
 
 
 @lru_cache(maxsize=_MOST_VARIABLES)
@@ -49,7 +41,7 @@ def _power(size: int) -> Recurrence:
     v, n, scale = [symbol(f"v{i}") for i in span], symbol("n"), symbol("scale")
     half = (n * 0.5 - 0.25 + 1.5 * 2**52) - 1.5 * 2**52
     moved, gained = rescaled({f"v{i}": total(M[i][k] * v[k] for k in span) for i in span})
-    moved[DOUBLINGS] = symbol(DOUBLINGS) + (scale + gained)
+    moved["gained"] = symbol("gained") + (scale + gained)
     squared, grown = rescaled(
         {f"M{i}{j}": total(M[i][k] * M[k][j] for k in span) for i in span for j in span}
     )
@@ -60,21 +52,21 @@ def _power(size: int) -> Recurrence:
 class Shortcut:
     """Takes one batch of points through its transient and then its measured steps."""
 
-    def __init__(self, system: System, *, tangent: bool) -> None:
-        self._system, self._tangent = system, tangent
-        self._usable = not tangent or len(system.variables) <= _MOST_VARIABLES
+    def __init__(self, system: System, vectors: tuple[Tangent, ...], *, timed: bool) -> None:
+        self._system, self._vectors = system, vectors
+        self._widest = max((len(each.moved) for each in vectors), default=0)
+        self._usable = self._widest <= _MOST_VARIABLES and not timed
         self._age = 0
         # The laps of both stages start at one phase, so a lap's Jacobian serves both.
-        self._jacobians: dict[str, Array] = {}
+        self._jacobians: dict[Tangent, dict[str, Array]] = {each: {} for each in vectors}
         self._known: Any = False
 
     def drop(self, recurrence: Recurrence, values: Values, steps: int) -> dict[str, Any]:
         batch = Batch(recurrence, values)
         batch.advance(steps % LAP)
         skipped = self._laps(batch, steps // LAP, ())
-        if self._tangent and skipped.any():
-            self._carry_tangent(batch, skipped)
-            for name, part in generic_direction(self._system).items():
+        for vector, _ in self._carry(batch, skipped):
+            for name, part in vector.start.items():
                 batch[name][skipped > 0] += TRACE * part
         return batch.values()
 
@@ -84,8 +76,8 @@ class Shortcut:
         """`sums` names each running sum, with what rounding has added to it."""
         batch = Batch(recurrence, values)
         skipped = self._laps(batch, steps // LAP, sums)
-        if self._tangent and skipped.any():
-            batch[DOUBLINGS][skipped > 0] += self._carry_tangent(batch, skipped)
+        for vector, gained in self._carry(batch, skipped):
+            batch[vector.doublings][skipped > 0] += gained
         batch.advance(steps % LAP)
         return batch.values()
 
@@ -97,7 +89,7 @@ class Shortcut:
         while self._usable and active.size:
             # Looking costs a few steps, so an orbit that has not settled is looked at ever less.
             stride = min(max(self._age // 2, 2), _LONGEST_STRIDE) if done or not self._age else 1
-            if done + stride + len(variables) * self._tangent >= laps:
+            if done + stride + self._widest >= laps:
                 break
             batch.advance((stride - 1) * LAP, points=active)
             before = {name: batch[name][active] for name in names}
@@ -116,35 +108,44 @@ class Shortcut:
         batch.advance((laps - done) * LAP, points=active)
         return skipped
 
-    def _carry_tangent(self, batch: Batch, skipped: Counts) -> Array:
-        """Take the tangent through the skipped laps. Returns the doublings that it gains."""
-        names = [tangent_name(name) for name in self._system.variables]
+    def _carry(self, batch: Batch, skipped: Counts) -> Iterator[tuple[Tangent, Array]]:
+        """Take each vector through the skipped laps, and give the doublings that it gains."""
+        if not (self._vectors and skipped.any()):
+            return
         self._find_jacobians(batch, np.flatnonzero((skipped > 0) & ~np.asarray(self._known)))
         self._known = self._known | (skipped > 0)
         points = np.flatnonzero(skipped)
-        values = {name: entries[points] for name, entries in self._jacobians.items()}
-        values |= {f"v{i}": batch[name][points] for i, name in enumerate(names)}
-        start = {**values, "n": skipped[points], DOUBLINGS: 0.0}
-        end = _power(len(names)).run(start, int(skipped.max()).bit_length())
-        for i, name in enumerate(names):
-            batch[name][points] = end[f"v{i}"]
-        return np.asarray(end[DOUBLINGS])
+        for vector, jacobian in self._jacobians.items():
+            values = {name: entries[points] for name, entries in jacobian.items()}
+            values |= {f"v{i}": batch[name][points] for i, name in enumerate(vector.moved)}
+            start = {**values, "n": skipped[points], "gained": 0.0}
+            end = _power(len(vector.moved)).run(start, int(skipped.max()).bit_length())
+            for i, name in enumerate(vector.moved):
+                batch[name][points] = end[f"v{i}"]
+            yield vector, np.asarray(end["gained"])
 
     def _find_jacobians(self, batch: Batch, points: Counts) -> None:
         """A lap's Jacobian has as its columns what the lap makes of each unit vector."""
-        system, found = self._system, {}
-        start = {name: batch[name][points] for name in (*system.variables, *system.parameters)}
-        names = [tangent_name(name) for name in system.variables]
+        if not points.size:
+            return
+        recurrence = _with_tangents(self._system, self._vectors)
+        start: dict[str, Any] = {each.doublings: 0.0 for each in self._vectors}
+        start = {name: batch[name][points] for name in recurrence.read if name not in start} | start
         columns = [
-            _with_tangent(system).run(
-                start | {k: float(k == unit) for k in [*names, DOUBLINGS]}, LAP
+            recurrence.run(
+                start | {k: float(i == j) for x in self._vectors for i, k in enumerate(x.moved)},
+                LAP,
             )
-            for unit in names
+            for j in range(self._widest)
         ]
-        found["scale"] = np.max([column[DOUBLINGS] for column in columns], axis=0)
-        with np.errstate(all="ignore"):
-            for j, column in enumerate(columns):
-                weight = np.ldexp(1.0, (column[DOUBLINGS] - found["scale"]).astype(np.int32))
-                found |= {f"M{i}{j}": column[name] * weight for i, name in enumerate(names)}
-        for name, entries in found.items():
-            self._jacobians.setdefault(name, np.empty(batch.size))[points] = entries
+        for vector, jacobian in self._jacobians.items():
+            own = columns[: len(vector.moved)]
+            found = {"scale": np.max([column[vector.doublings] for column in own], axis=0)}
+            with np.errstate(all="ignore"):
+                for j, column in enumerate(own):
+                    shift = (column[vector.doublings] - found["scale"]).astype(np.int32)
+                    found |= {
+                        f"M{i}{j}": np.ldexp(column[k], shift) for i, k in enumerate(vector.moved)
+                    }
+            for name, entries in found.items():
+                jacobian.setdefault(name, np.empty(batch.size))[points] = entries

@@ -21,8 +21,8 @@ from scipy.special import expit, softmax
 from epimap.analysis.reproduction import TIE
 from epimap.kernels.tape import Array, Tape, Values
 from epimap.models.expression import symbol
+from epimap.models.member import Member
 from epimap.models.recruitment import LAWS
-from epimap.models.sis import Sis
 
 MOST_MIXTURES = 256
 """How many sets of prevalence-dependent strains are tried, smallest first."""
@@ -51,7 +51,7 @@ class Search:
 
 
 @lru_cache(maxsize=64)
-def _tapes(sis: Sis) -> tuple[Tape, Tape, Tape]:
+def _tapes(sis: Member) -> tuple[Tape, Tape, Tape]:
     rates = {"s": sis.survival, "death": sis.death, "p": sis.prevalence_exponent}
     rates |= {"closed": sis.host.closed, "T": sis.host.equilibrium}
     for name, strain in sis.strains.items():
@@ -62,13 +62,13 @@ def _tapes(sis: Sis) -> tuple[Tape, Tape, Tape]:
 
 
 class _Equilibria:
-    def __init__(self, sis: Sis, values: Values, start: float) -> None:
+    def __init__(self, sis: Member, values: Values, start: float) -> None:
         rates_tape, self._catches, self._balance = _tapes(sis)
         rates = rates_tape(values)
         self.sis, self.values, self.start, self.search = sis, values, start, Search()
         self.s, self.p, self.T = rates["s"], rates["p"], rates["T"]
         self.α, self.killed, self.leaves = (
-            np.array([rates[f"{rate}:{name}"] for name in sis.infected])
+            np.array([rates[f"{rate}:{name}"] for name in sis.infectious])
             for rate in ("α", "killed", "leaves")
         )
         self.shares = sis.reduction == "proportions"
@@ -119,7 +119,7 @@ class _Equilibria:
         return self._states(x, y, self._population(y))
 
     def _states(self, x: Array, y: Array, T: Any) -> list[dict[str, float]]:
-        names = ["S", *self.sis.infected, "T"]
+        names = ["S", *self.sis.infectious, "T"]
         table = np.vstack([x, y, np.ones_like(x)]) * T
         usable = (table[-1] > 0) & (table[-1] < math.inf)
         return [dict(zip(names, column, strict=True)) for column in table.T[usable].tolist()]
@@ -207,7 +207,7 @@ class _Equilibria:
             self.search.found += [
                 Candidate(state, self.closed)
                 for state in states
-                if all(state[self.sis.infected[i]] > 0 for i in members)
+                if all(state[self.sis.infectious[i]] > 0 for i in members)
             ]
 
     def _weights(self, present: Mask, dilution: Array) -> Array:
@@ -246,7 +246,7 @@ def _crossings(function: Callable[[Array], Array]) -> list[float]:
     ]
 
 
-def search(sis: Sis, values: Values, start: float) -> Search:
+def search(sis: Member, values: Values, start: float) -> Search:
     """The equilibria with infected in them. `start` is the size of a closed population."""
     with np.errstate(all="ignore"):
         return _Equilibria(sis, values, start).all()

@@ -2,24 +2,42 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 from epimap.models.derivative import derivative, tangent_name, tangents
-from epimap.models.expression import SMALLEST_NORMAL, Expr, apply, if_less, symbol, total
-from epimap.models.system import System
+from epimap.models.expression import (
+    SMALLEST_NORMAL,
+    ZERO,
+    Expr,
+    apply,
+    if_less,
+    log,
+    substitute,
+    symbol,
+    total,
+)
+from epimap.models.system import CLOCK, System
 
 SUPERSTABLE = -30.0
 """An exponent below this may be minus infinity: a slope of 0 rounds to some e^-36."""
 TRACE = 1e-30
-DOUBLINGS = "tangent:doublings"
-"""How many factors of 2 have been taken out of the tangent."""
+
+CLOCK_END, CLOCK_BACK = "clock:end", "clock:back"
+"""On reaching its end the clock goes back, so that a season repeats to the last bit."""
+CLOCK_AT_START = {CLOCK: 0.0, CLOCK_END: math.inf, CLOCK_BACK: 0.0}
 
 
-def state_step(system: System) -> dict[str, Expr]:
-    """The map, with values under 2.2e-308 set to 0.
+def state_step(system: System, *, timed: bool = False) -> dict[str, Expr]:
+    """The map, with values under 2.2e-308 set to 0, and the clock if anything reads it.
 
     Below that a double loses digits, and can stick: 0.8 times the smallest one is itself.
     """
-    return {name: if_less(abs(x), SMALLEST_NORMAL, 0, x) for name, x in system.step.items()}
+    step = {name: if_less(abs(x), SMALLEST_NORMAL, 0, x) for name, x in system.step.items()}
+    if timed or system.timed:
+        later = symbol(CLOCK) + 1
+        step[CLOCK] = if_less(later, symbol(CLOCK_END), later, later - symbol(CLOCK_BACK))
+    return step
 
 
 def spoilt(values: Iterable[Expr]) -> Expr:
@@ -27,25 +45,47 @@ def spoilt(values: Iterable[Expr]) -> Expr:
     return total(x - x for x in values)
 
 
-def generic_direction(system: System) -> dict[str, float]:
-    """A unit tangent in no subspace that a model is likely to leave invariant."""
-    parts = [0.5 + (i + 1) * (math.sqrt(5) - 1) / 2 % 1 for i in range(len(system.variables))]
-    length = math.hypot(*parts)
-    return {tangent_name(v): part / length for v, part in zip(system.variables, parts, strict=True)}
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """A vector that is carried along an orbit by a linear map."""
 
+    label: str
+    moved: Mapping[str, Expr]
+    """Each component's next value."""
 
-def tangent_step(system: System, *, counted: bool) -> dict[str, Expr]:
-    """The Jacobian times the tangent, scaled by a power of two to a size near 1.
+    @property
+    def doublings(self) -> str:
+        """The symbol that counts the factors of 2 that have been taken out of the vector."""
+        return f"doublings:{self.label}"
 
-    The scaling is exact and takes no logarithm. While its growth is not `counted`, the tangent
-    also gets a trace of a generic direction, so that a singular Jacobian or an underflow cannot
-    trap it in a subspace.
-    """
-    moved = derivative(system.step, tangents(system.variables))
-    updates, doublings = rescaled({tangent_name(name): x for name, x in moved.items()})
-    if counted:
-        return updates | {DOUBLINGS: symbol(DOUBLINGS) + doublings}
-    return {name: updates[name] + TRACE * part for name, part in generic_direction(system).items()}
+    @cached_property
+    def start(self) -> dict[str, float]:
+        """A positive unit vector in no subspace that a model is likely to leave invariant."""
+        parts = [0.5 + (i + 1) * (math.sqrt(5) - 1) / 2 % 1 for i in range(len(self.moved))]
+        length = math.hypot(*parts)
+        return {name: part / length for name, part in zip(self.moved, parts, strict=True)}
+
+    @property
+    def blank(self) -> dict[str, float]:
+        return self.start | {self.doublings: 0.0}
+
+    @property
+    def log_length(self) -> Expr:
+        """The logarithm of the vector's length, with the doublings put back."""
+        square = total(symbol(name) * symbol(name) for name in self.moved)
+        return symbol(self.doublings) * math.log(2) + 0.5 * log(square)
+
+    def step(self, *, counted: bool) -> dict[str, Expr]:
+        """The next vector, scaled by a power of two to a size near 1.
+
+        The scaling is exact and takes no logarithm. While its growth is not `counted`, the vector
+        also gets a trace of its first direction, so that a singular Jacobian or an underflow
+        cannot trap it in a subspace.
+        """
+        updates, gained = rescaled(self.moved)
+        if counted:
+            return updates | {self.doublings: symbol(self.doublings) + gained}
+        return {name: updates[name] + TRACE * part for name, part in self.start.items()}
 
 
 def rescaled(parts: Mapping[str, Expr]) -> tuple[dict[str, Expr], Expr]:
@@ -53,3 +93,41 @@ def rescaled(parts: Mapping[str, Expr]) -> tuple[dict[str, Expr], Expr]:
     size = total(abs(x) for x in parts.values())
     size = if_less(1e300, size, 1e300, size)
     return {name: x * apply("unscale", size) for name, x in parts.items()}, apply("logb", size)
+
+
+@lru_cache(maxsize=64)
+def whole_tangent(system: System) -> Tangent:
+    """A small change in the state. It grows by the largest Lyapunov exponent."""
+    moved = derivative(system.step, tangents(system.variables))
+    return Tangent(":", {tangent_name(name): x for name, x in moved.items()})
+
+
+def weight_name(strain: str) -> str:
+    return f"weight:{strain}"
+
+
+@lru_cache(maxsize=64)
+def rare_strains(system: System, *, alone: bool, weighted: bool = False) -> tuple[Tangent, ...]:
+    """Each strain while it is rare, `alone` or beside the others as they are.
+
+    If `weighted`, its new infections are multiplied by the symbol `weight_name(strain)`.
+    """
+    found = []
+    for strain, names in system.strains.items():
+        direction = {name: symbol(f"rare:{name}") for name in names}
+        moved = derivative({name: system.step[name] for name in names}, direction)
+        if weighted and system.new_infections:
+            new = derivative({name: system.new_infections[name] for name in names}, direction)
+            weight = symbol(weight_name(strain))
+            moved = {name: (x - new[name]) + weight * new[name] for name, x in moved.items()}
+        moved = substitute(moved, dict.fromkeys(system.infected if alone else names, ZERO))
+        found.append(Tangent(strain, {direction[name].name: x for name, x in moved.items()}))
+    return tuple(found)
+
+
+def carried(vectors: Iterable[Tangent], *, counted: bool) -> dict[str, Expr]:
+    return {name: x for each in vectors for name, x in each.step(counted=counted).items()}
+
+
+def blanks(vectors: Iterable[Tangent]) -> dict[str, float]:
+    return {name: x for each in vectors for name, x in each.blank.items()}

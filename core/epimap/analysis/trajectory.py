@@ -14,10 +14,9 @@ from epimap.analysis.stepping import spoilt, state_step
 from epimap.kernels.recurrence import Recurrence
 from epimap.kernels.tape import Tape, Values
 from epimap.models.expression import SMALLEST_NORMAL, Expr, if_equal, if_less, symbol
-from epimap.models.system import System
+from epimap.models.system import CLOCK, System
 from epimap.requests.simulate import SimulateRequest
 
-_CLOCK = "orbit:t"
 _BATCH = 2**16
 
 
@@ -40,18 +39,18 @@ class _Watched:
 
 @lru_cache(maxsize=64)
 def _watched(system: System) -> _Watched:
-    step, now = state_step(system), symbol(_CLOCK)
+    step, now = state_step(system), symbol(CLOCK)
     times = {
         f"negative:{name}": if_less(x, 0, now, math.inf) for name, x in system.nonnegative.items()
     }
     times["diverged:"] = if_equal(spoilt(system.sums), 0, math.inf, now)
     if system.recruitment is not None:
         times["recruitment:"] = if_less(system.recruitment, 0, now, math.inf)
-    for name, new in step.items():
+    for name, new in ((name, step[name]) for name in system.variables):
         times[f"zero:{name}"] = if_equal(symbol(name), 0, math.inf, if_equal(new, 0, now, math.inf))
     first: dict[str, Expr] = {k: if_less(t, symbol(k), t, symbol(k)) for k, t in times.items()}
-    recurrence = Recurrence({**step, **first, _CLOCK: now + 1})
-    return _Watched(recurrence, {_CLOCK: 0.0, **dict.fromkeys(times, math.inf)})
+    recurrence = Recurrence({**step, **first, CLOCK: now + 1})
+    return _Watched(recurrence, dict.fromkeys(times, math.inf))
 
 
 def simulate(request: SimulateRequest) -> Trajectory:
@@ -62,14 +61,14 @@ def simulate(request: SimulateRequest) -> Trajectory:
     last = request.transient + (count - 1) * every
 
     values = watched.recurrence.run(start, request.transient) if request.transient else start
-    tape = outputs_tape(system, request.columns)
+    tape, recorded = outputs_tape(system, request.columns), [*system.variables, CLOCK]
     table = np.empty((len(request.columns), count))
     for row, value in enumerate(tape(values).values()):
         table[row, :1] = value
     for done in range(1, count, _BATCH):
         steps = min(_BATCH, count - done) * every
-        values, states = watched.recurrence.trace(values, steps, system.variables, every)
-        batch = tape(start | dict(zip(system.variables, states[:, :, 0].T, strict=True)))
+        values, states = watched.recurrence.trace(values, steps, recorded, every)
+        batch = tape(start | dict(zip(recorded, states[:, :, 0].T, strict=True)))
         for row, value in enumerate(batch.values()):
             table[row, done : done + _BATCH] = value
 
@@ -96,7 +95,8 @@ def _warnings(
             "The equations were followed as written.",
             int(step),
         )
-    step, name = min((events[f"negative:{name}"], name) for name in system.nonnegative)
+    negatives = [(events[f"negative:{name}"], name) for name in system.nonnegative]
+    step, name = min(negatives, default=(math.inf, ""))
     if step <= last:
         yield Notice(
             "negative_state",

@@ -16,7 +16,7 @@ import llvmlite.binding as llvm
 
 from epimap.kernels import elementary
 from epimap.kernels.ir import Body, Value
-from epimap.models.expression import Expr
+from epimap.models.expression import Expr, entries_of
 
 _LOWERINGS: dict[str, Callable[..., Value]] = {
     "add": operator.add,
@@ -29,6 +29,11 @@ _LOWERINGS: dict[str, Callable[..., Value]] = {
     "exp": elementary.exp,
     "expm1": elementary.expm1,
     "log": elementary.log,
+    "log1p": elementary.log1p,
+    "tanh": elementary.tanh,
+    "sin": lambda x: x.body.call("sin", x),
+    "cos": lambda x: x.body.call("cos", x),
+    "floor": lambda x: x.body.call("floor", x),
     "logb": elementary.logb,
     "unscale": elementary.unscale,
     "sqrt": lambda x: x.body.call("sqrt", x),
@@ -76,9 +81,11 @@ def lower(stores: Mapping[int, Expr], rows: Mapping[Expr, int], *, width: int, s
             values[node] = body.emit(f"load {body.type()}, ptr {address(rows[node])}, align 8")
         elif node.op == "constant":
             values[node] = body.literal(node.value)
-        elif waiting := [arg for arg in node.args if arg not in values]:
+        elif waiting := [arg for arg in node.args if arg not in values and arg.op != "table"]:
             stack.extend(reversed(waiting))
             continue
+        elif node.op == "lookup":
+            values[node] = body.lookup(entries_of(node.args[0]).tobytes(), values[node.args[1]])
         elif node not in values:
             values[node] = _LOWERINGS[node.op](*(values[arg] for arg in node.args))
         stack.pop()

@@ -1,4 +1,4 @@
-"""exp, expm1, log and pow without branches or calls, so that a whole vector takes them at once.
+"""exp, log, pow and their kin without branches or calls, so that a vector takes them at once.
 
 Each is within a few units in the last place over all doubles, and follows C for zeros,
 infinities and NaN, apart from the sign of a zero.
@@ -73,6 +73,12 @@ def expm1(x: Value) -> Value:
     return (x > 40.0).choose(exp(x), q.times_plus(scale, scale - 1.0))
 
 
+def tanh(x: Value) -> Value:
+    e = expm1(abs(x) * -2.0)
+    size = -e / (e + 2.0)
+    return (x < 0.0).choose(-size, size)
+
+
 def _mantissa(x: Value) -> tuple[Value, Value]:
     """f and k such that x = (1 + f)·2^k and √½ <= 1 + f < √2, for positive finite x."""
     subnormal = x < SMALLEST_NORMAL
@@ -93,6 +99,12 @@ def log(x: Value) -> Value:
     z = s * s
     correction = z * _polynomial(z, [2 / 3, *_LOG_SERIES[:-2]]) - f
     return _log_at_edges(x, k.times_plus(LN2_HIGH, f + s.times_plus(correction, k * LN2_LOW)))
+
+
+def log1p(x: Value) -> Value:
+    """log(1 + x), corrected for the rounding of that sum."""
+    u = x + 1.0
+    return log(u) + ((u > 0.0) & (u < 2.0**53)).choose((x - (u - 1.0)) / u, 0.0)
 
 
 def _long_log(x: Value) -> tuple[Value, Value]:

@@ -5,6 +5,7 @@ Only generated names and hexadecimal constants reach the text, never a user's wo
 
 from __future__ import annotations
 
+import hashlib
 import struct
 from dataclasses import dataclass
 
@@ -37,6 +38,24 @@ class Body:
         kind = self.type()
         self.declarations[f"declare {kind} {name}({', '.join([kind] * len(args))})"] = None
         return self.emit(f"call {kind} {name}({', '.join(str(self.lift(x)) for x in args)})")
+
+    def lookup(self, doubles: bytes, index: Value) -> Value:
+        """Each lane's entry of a constant table. An index outside it gets the nearer end."""
+        name, last = f"@table{hashlib.sha256(doubles).hexdigest()[:24]}", len(doubles) // 8 - 1
+        data = "".join(f"\\{byte:02x}" for byte in doubles)
+        definition = f'{name} = private constant [{len(doubles)} x i8] c"{data}", align 8'
+        self.declarations[definition] = None
+        index = (index > 0.0).choose((index < last).choose(index, last), 0.0)
+        whole = self.emit(f"fptosi {index} to {self.type('i32')}", "i32")
+        found = self.literal(0.0)
+        for lane in range(self.width):
+            at = self.emit(f"extractelement {whole}, i32 {lane}") if self.width > 1 else whole
+            address = self.emit(f"getelementptr double, ptr {name}, i32 {at.name}")
+            entry = self.emit(f"load double, ptr {address.name}, align 8")
+            if self.width == 1:
+                return entry
+            found = self.emit(f"insertelement {found}, double {entry.name}, i32 {lane}")
+        return found
 
     def lift(self, x: Value | float, scalar: str = "double") -> Value:
         return x if isinstance(x, Value) else self.literal(x, scalar)

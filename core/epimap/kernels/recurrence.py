@@ -9,23 +9,27 @@ import numpy as np
 
 from epimap.kernels.codegen import Function, compiled, lower, register_width
 from epimap.kernels.tape import Array, Values
-from epimap.models.expression import Expr, ordered, symbol
+from epimap.models.expression import Expr, cost, dependents, ordered, symbol
 
 BLOCK_LANES = 64
 _OPERATIONS_BETWEEN_CHECKS = 2 * 10**9
-_COSTS = {"pow": 100, "exp": 25, "expm1": 25, "log": 35, "div": 8, "sqrt": 12}
 
 _checkpoint: ContextVar[Callable[[], None]] = ContextVar("checkpoint", default=lambda: None)
 
 
 @contextmanager
-def interruptible(checkpoint: Callable[[], None]) -> Iterator[None]:
-    """Call `checkpoint` a few times a second while kernels run; it stops them by raising."""
-    token = _checkpoint.set(checkpoint)
+def interruptible(check: Callable[[], None]) -> Iterator[None]:
+    """Call `check` a few times a second while kernels run; it stops them by raising."""
+    token = _checkpoint.set(check)
     try:
         yield
     finally:
         _checkpoint.reset(token)
+
+
+def checkpoint() -> None:
+    """Let whoever asked for the work stop it here."""
+    _checkpoint.get()()
 
 
 class Recurrence:
@@ -41,14 +45,11 @@ class Recurrence:
         self.rows = {name: row for row, name in enumerate(dict.fromkeys([*updates, *self.read]))}
         self._updates = {self.rows[name]: update for name, update in updates.items()}
 
-        moving: set[Expr] = set()
-        for node in nodes:
-            if node.name in updates or not moving.isdisjoint(node.args):
-                moving.add(node)
+        moving = dependents(updates.values(), updates)
         needed = [arg for node in nodes if node in moving for arg in node.args]
         fixed = dict.fromkeys(x for x in needed if x.args and x not in moving)
         self._hoisted = {node: len(self.rows) + i for i, node in enumerate(fixed)}
-        self.operations = sum(_COSTS.get(node.op, 1) for node in moving) + len(updates)
+        self.operations = cost(moving) + len(updates)
         """Roughly how many instructions a step takes."""
         self._functions: dict[int, tuple[Function, Function]] = {}
 
@@ -122,7 +123,7 @@ class Batch:
         stretch = _OPERATIONS_BETWEEN_CHECKS // work
         stretch = max(stretch // every, 1) * every if names else max(stretch, 1)
         for done in range(0, steps if points.size else 0, stretch):
-            _checkpoint.get()()
+            checkpoint()
             prepare, step = recurrence.functions(self._block.shape[1])
             now = min(stretch, steps - done)
             part = records[done // every : (done + now) // every]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epimap.models.expression import OPERATIONS, Expr, ordered
+from epimap.models.expression import OPERATIONS, Expr, entries_of, ordered
 
 Array = NDArray[np.float64]
 Values = Mapping[str, Any]
@@ -21,7 +21,9 @@ class Tape:
         leaves = [node for node in nodes if not node.args]
         slot = {node: i for i, node in enumerate(leaves)}
         self._inputs = [(node.name, slot[node]) for node in leaves if node.op == "symbol"]
-        self._slots: list[Any] = [np.float64(node.value) for node in leaves]
+        self._slots: list[Any] = [
+            entries_of(node) if node.op == "table" else np.float64(node.value) for node in leaves
+        ]
 
         # A slot is reused once its value is spent, so large arrays do not pile up.
         last_use = {arg: node for node in nodes for arg in node.args}

@@ -1,5 +1,6 @@
 """Exact derivatives of expressions, by the chain rule in forward mode."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 from epimap.models.expression import (
@@ -53,7 +54,9 @@ def _chain(node: Expr, slopes: list[Expr]) -> Expr:
         case "mul":
             return da * b + a * db
         case "div":
-            return (da - _times(node, db)) / b
+            # Where b has overflowed, as in 1/(1 + exp(1000)), so has db, and the slope is 0.
+            slope = (da - _times(node, db)) / b
+            return slope if db is ZERO else if_equal(abs(b), math.inf, 0, slope)
         case "pow":
             by_base = _times(da, _times(b, a ** (b - 1)))
             return by_base + _times(db, _times(node, log(a)))
@@ -61,6 +64,18 @@ def _chain(node: Expr, slopes: list[Expr]) -> Expr:
             return exp(a) * da
         case "log":
             return da / a
+        case "log1p":
+            return da / (1 + a)
+        case "sin":
+            return apply("cos", a) * da
+        case "cos":
+            return -apply("sin", a) * da
+        case "tanh":
+            # Not 1 − tanh², which is 0 to rounding long before the slope is.
+            decay = exp(-2 * abs(a))
+            return 4 * decay / ((1 + decay) * (1 + decay)) * da
+        case "floor" | "lookup":
+            return ZERO
         case "sqrt":
             return _times(da, 0.5 / node)
         case "abs":

@@ -9,12 +9,15 @@ from __future__ import annotations
 
 import operator
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
+from dataclasses import fields, is_dataclass, replace
 from functools import reduce
-from typing import Any
+from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
 import numpy as np
+
+T = TypeVar("T")
 
 SMALLEST_NORMAL = float(np.finfo(np.float64).smallest_normal)
 
@@ -39,7 +42,13 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
     "expm1": np.expm1,
     "log": np.log,
+    "log1p": np.log1p,
     "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tanh": np.tanh,
+    "floor": np.floor,
+    "lookup": lambda entries, index: entries.take(np.asarray(index, np.int64), mode="clip"),
     "abs": np.abs,
     "min": np.minimum,
     "max": np.maximum,
@@ -51,9 +60,12 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 """What each operation means. The compiled path is tested against these."""
 
+_COSTS = {"pow": 100, "log": 35, "log1p": 45, "div": 8, "sqrt": 12, "lookup": 20}
+_COSTS |= {"exp": 25, "expm1": 25, "tanh": 40, "sin": 100, "cos": 100}
+
 
 class Expr:
-    """A constant, a symbol, or one of `OPERATIONS` applied to other expressions."""
+    """A constant, a symbol, a table, or one of `OPERATIONS` applied to other expressions."""
 
     __slots__ = ("__weakref__", "args", "name", "op", "value")
 
@@ -114,6 +126,20 @@ def constant(value: float) -> Expr:
 def symbol(name: str) -> Expr:
     """A named input. Epimap's own symbols hold a colon, which no model's name can."""
     return _node("symbol", name=name)
+
+
+def table(entries: Iterable[float]) -> Expr:
+    """The first argument of a `lookup`."""
+    return _node("table", name=np.array(list(entries), np.float64).tobytes().hex())
+
+
+def entries_of(node: Expr) -> Any:
+    return np.frombuffer(bytes.fromhex(node.name))
+
+
+def verbatim(op: str, *args: Expr) -> Expr:
+    """Like `apply`, but with nothing folded or dropped, so that it prints as it was typed."""
+    return _node(op, args)
 
 
 ZERO, ONE, TWO = constant(0), constant(1), constant(2)
@@ -181,6 +207,11 @@ def if_equal(a: Operand, b: Operand, then: Operand, otherwise: Operand) -> Expr:
     return apply("if_equal", a, b, then, otherwise)
 
 
+def saturation(x: Expr) -> Expr:
+    """(1 − exp(−x))/x, which is 1 and smooth at 0."""
+    return if_less(abs(x), 1e-5, 1 - x * (0.5 - x * (1 / 6)), -expm1(-x) / x)
+
+
 def total(terms: Iterable[Expr]) -> Expr:
     return reduce(operator.add, terms, ZERO)
 
@@ -202,13 +233,47 @@ def symbols_in(roots: Iterable[Expr]) -> list[str]:
     return [node.name for node in ordered(roots) if node.op == "symbol"]
 
 
-def substitute(roots: Mapping[str, Expr], values: Mapping[str, Expr]) -> dict[str, Expr]:
-    """`roots` with the symbols named in `values` replaced, all at once."""
+def dependents(roots: Iterable[Expr], names: Container[str]) -> set[Expr]:
+    """The nodes under `roots` that depend on one of these symbols."""
+    found: set[Expr] = set()
+    for node in ordered(roots):
+        if (node.op == "symbol" and node.name in names) or not found.isdisjoint(node.args):
+            found.add(node)
+    return found
+
+
+def cost(nodes: Iterable[Expr]) -> int:
+    """Roughly how many instructions these nodes take."""
+    return sum(_COSTS.get(node.op, 1) for node in nodes)
+
+
+def substitute(tree: T, values: Mapping[str, Expr]) -> T:
+    """`tree` with the symbols named in `values` replaced, all at once."""
+    return rebuilt(tree, lambda node: values.get(node.name, node))
+
+
+def rebuilt(tree: T, rule: Callable[[Expr], Expr]) -> T:
+    """`tree` with `rule` applied to every node, from the leaves up.
+
+    A tree is an expression, or a dict, tuple or dataclass that holds trees among other things.
+    """
+    roots: list[Expr] = []
+    _mapped(tree, roots.append)
     new: dict[Expr, Expr] = {}
-    for node in ordered(roots.values()):
-        if node.args:
-            args = tuple(new[arg] for arg in node.args)
-            new[node] = node if args == node.args else apply(node.op, *args)
-        else:
-            new[node] = values.get(node.name, node)
-    return {name: new[root] for name, root in roots.items()}
+    for node in ordered(roots):
+        new[node] = rule(apply(node.op, *(new[arg] for arg in node.args)) if node.args else node)
+    result: T = _mapped(tree, new.__getitem__)
+    return result
+
+
+def _mapped(tree: Any, function: Callable[[Expr], Any]) -> Any:
+    if isinstance(tree, Expr):
+        return function(tree)
+    if isinstance(tree, dict):
+        return {key: _mapped(child, function) for key, child in tree.items()}
+    if isinstance(tree, tuple):
+        return tuple(_mapped(child, function) for child in tree)
+    if is_dataclass(tree) and not isinstance(tree, type):
+        children = {field.name: getattr(tree, field.name) for field in fields(tree)}
+        return replace(tree, **_mapped(children, function))
+    return tree

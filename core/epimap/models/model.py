@@ -1,58 +1,75 @@
 """A model ready for analysis: its map, its parameters' values and its start."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
-from epimap.models.sis import Sis, system_of
-from epimap.models.spec import CatalogueModel
-from epimap.models.system import System, initial_name
+from epimap.models.member import Member, Reduction
+from epimap.models.patches import patches_system
+from epimap.models.population import population_system
+from epimap.models.schedules import Schedules, scheduled
+from epimap.models.system import Start, System, initial_name
+from epimap.models.written import Written, written_system
 
 
-@dataclass(frozen=True)
-class Start:
-    """Which compartments the request names, and whether the others take their defaults."""
-
-    named: tuple[str, ...]
-    defaults: bool
+@lru_cache(maxsize=64)
+def system_of(structure: Member | Written) -> System:
+    if isinstance(structure, Written):
+        return written_system(structure)
+    return (patches_system if structure.family == "sis_patches" else population_system)(structure)
 
 
 @dataclass(frozen=True)
 class Model:
-    sis: Sis
+    structure: Member | Written
     parameters: Mapping[str, float]
     start: Start
     initial: Mapping[str, float]
+    schedules: Schedules = ()
 
     @cached_property
     def system(self) -> System:
-        return system_of(self.sis)
+        system = system_of(self.structure)
+        return scheduled(system, self.schedules) if self.schedules else system
+
+    @property
+    def member(self) -> Member | None:
+        return self.structure if isinstance(self.structure, Member) else None
+
+    @property
+    def reduction(self) -> Reduction:
+        return self.member.reduction if self.member else "full"
 
     @cached_property
     def inputs(self) -> dict[str, float]:
         """The values of the symbols that the request sets."""
         return {**self.parameters, **{initial_name(k): v for k, v in self.initial.items()}}
 
+    @property
+    def last_change(self) -> int:
+        """The step from which every schedule is constant or cycles."""
+        return max((schedule.at[-1] for _, schedule in self.schedules if schedule.at), default=0)
+
+    def in_the_end(self) -> "Model":
+        """The model with each schedule that ends replaced by its last value."""
+        final = {k: x.final for k, x in self.schedules if x.final is not None}
+        cycling = tuple(each for each in self.schedules if each[0] not in final)
+        parameters = {**self.parameters, **final}
+        return replace(self, parameters=parameters, schedules=cycling) if final else self
+
     def for_thresholds(self) -> "Model":
         """The model whose thresholds and equilibria answer for this one.
 
         A geometric population has no equilibrium, but under frequency incidence its shares do.
         """
-        sis = self.sis
-        if (sis.recruitment, sis.incidence, sis.reduction) != ("geometric", "frequency", "full"):
-            return self
+        member, model = self.member, self.in_the_end()
+        options = member and (member.recruitment, member.incidence, member.reduction)
+        if not member or options != ("geometric", "frequency", "full"):
+            return model
+        if member.family == "sis_patches":
+            return model
         start, initial = self.start, self.initial
         if "S" not in start.named and not start.defaults:
             start, initial = Start(("S", *start.named), False), {"S": 0.0, **initial}
-        return Model(replace(sis, reduction="proportions"), self.parameters, start, initial)
-
-
-def build(
-    spec: CatalogueModel,
-    initial: Mapping[str, float] | None,
-    *,
-    varied_parameters: Collection[str] = (),
-    varied_initial: Collection[str] = (),
-) -> Model:
-    start = Start(tuple(sorted({*(initial or ()), *varied_initial})), defaults=initial is None)
-    return Model(spec.structure(varied_parameters), spec.parameters, start, initial or {})
+        shares = replace(member, reduction="proportions")
+        return replace(model, structure=shares, start=start, initial=initial)

@@ -15,21 +15,26 @@ class Parameter:
     positive: bool = False
     rate: str | None = None
     """For a probability, the rate that may be given in its place."""
+    share: bool = False
     by_strain: bool = False
     optional: bool = False
     """Left out, it is 0."""
+    families: tuple[str, ...] = ()
+    """The families that use it, unless all do."""
 
     def admits(self, value: Any) -> Any:
         """Whether a number, or each number of an array, is in range."""
         above = value > 0 if self.positive else value >= 0
-        return above & (value <= 1) if self.rate else above
+        return above & (value <= 1) if self.rate or self.share else above
 
     @property
     def range(self) -> str:
-        if self.rate:
+        if self.rate or self.share:
             return "between 0 and 1"
         return "above 0" if self.positive else "0 or more"
 
+
+_LATENT, _IMMUNE = ("seis", "seir"), ("sir", "seir")
 
 PARAMETERS = {
     "transmission": Parameter(
@@ -71,6 +76,28 @@ PARAMETERS = {
         "How fast births fall as the population grows", ("gamma", "γ", "b", "c"), positive=True
     ),
     "competition": Parameter("How abruptly crowding sets in", ("l",), positive=True),
+    "progression_rate": Parameter(
+        "Progression: exp(-rate) of the exposed stay so through a step", (), families=_LATENT
+    ),
+    "progression_probability": Parameter(
+        "The share of the exposed that becomes infectious in a step",
+        ("q",),
+        rate="progression_rate",
+        families=_LATENT,
+    ),
+    "waning_rate": Parameter(
+        "Waning: exp(-rate) stay immune through a step", (), optional=True, families=_IMMUNE
+    ),
+    "waning_probability": Parameter(
+        "The share of the immune that becomes susceptible in a step",
+        ("w",),
+        rate="waning_rate",
+        optional=True,
+        families=_IMMUNE,
+    ),
+    "dispersal": Parameter(
+        "The share that leaves its patch in a step", (), share=True, families=("sis_patches",)
+    ),
 }
 
 _SUFFIX = re.compile(r"(.+)_([1-9][0-9]{0,8})")
@@ -83,16 +110,12 @@ def split(name: str) -> tuple[str, int | None]:
 
 
 def lookup(name: str) -> Parameter | None:
-    stem, strain = split(name)
-    parameter = PARAMETERS.get(stem)
-    return parameter if parameter and (strain is None or parameter.by_strain) else None
+    return PARAMETERS.get(split(name)[0])
 
 
 def why_unknown(name: str) -> str:
     """Explain a name that `lookup` does not know."""
     stem, strain = split(name)
-    if stem in PARAMETERS:
-        return f"{stem} is the same for every strain. Send {stem}, not {name}."
     letter = stem.strip().lower().rstrip("0123456789")
     meanings = [known for known, entry in PARAMETERS.items() if letter in entry.symbols]
     if meanings:

@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 
 from epimap.models.expression import Expr, ordered
+from epimap.models.naming import GREEK
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
-_GREEK = frozenset({"Phi"})
 
 _Printed = tuple[str, int]
 """Text, and how tightly it binds."""
@@ -21,12 +21,21 @@ def as_latex(expression: Expr, names: Mapping[Expr, str]) -> str:
 
 
 def latex_name(name: str) -> str:
-    stem, index = re.fullmatch(r"(.+?)(?:_([0-9]+))?", name).groups()  # type: ignore[union-attr]
-    if stem in _GREEK:
-        stem = "\\" + stem
-    elif len(stem) > 1:
-        stem = "\\mathrm{" + stem.replace("_", "\\_") + "}"
-    return f"{stem}_{{{index}}}" if index else stem
+    stem, _, index = name.partition("_") if name.strip("_") == name else (name, "", "")
+    if not index and (numbered := re.fullmatch(r"(.*[^0-9])([0-9]+)", stem)):
+        stem, index = numbered.groups()
+    return _latex_word(stem) + (f"_{{{_latex_word(index)}}}" if index else "")
+
+
+def _latex_word(word: str) -> str:
+    if GREEK.get(word, word) in GREEK.values():
+        return "\\" + GREEK.get(word, word)
+    plain = word.isdigit() or (len(word) == 1 and word != "_")
+    return word if plain else "\\mathrm{" + word.replace("_", "\\_") + "}"
+
+
+def _signed(term: str) -> str:
+    return f"- {term[1:]}" if term.startswith("-") else f"+ {term}"
 
 
 class _Printer:
@@ -53,7 +62,7 @@ class _Printer:
                 text = self.number(repr(node.value).removesuffix(".0"))
                 return text, _ATOM if re.fullmatch("[0-9.]+", text) else _SUM
             case "add":
-                return f"{args[0][0]} + {args[1][0]}".replace("+ -", "- "), _SUM
+                return f"{args[0][0]} {_signed(args[1][0])}", _SUM
             case "sub":
                 return f"{args[0][0]} - {self.within(args[1], _PRODUCT)}", _SUM
             case "mul":
@@ -119,4 +128,6 @@ class _LatexPrinter(_Printer):
             return f"\\sqrt{{{args[0][0]}}}"
         if function == "abs":
             return f"\\left|{args[0][0]}\\right|"
+        if function in ("expm1", "log1p"):
+            return super().call(f"\\mathrm{{{function}}}", args)
         return "\\" + super().call(function, args)

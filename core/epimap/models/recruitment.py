@@ -35,6 +35,8 @@ class Law:
     """f(T)."""
     balance: Callable[[Expr], Expr]
     """The T at which f(T)/T equals a given loss per head. f(T)/T falls, so it is unique."""
+    gentle: Expr = ONE
+    """1 where a stable T* has no rival: it attracts every start that stays positive."""
 
 
 LAWS: dict[Recruitment, Law] = {
@@ -59,6 +61,7 @@ LAWS: dict[Recruitment, Law] = {
         ("birth_rate", "crowding", "competition"),
         lambda T: b * T / (1 + (c * T) ** l),
         lambda loss: if_less(b, loss, NONE, ((b - loss) / loss) ** (1 / l) / c),
+        gentle=if_less(2, l, 0, 1),
     ),
 }
 
@@ -82,7 +85,8 @@ def host_of(recruitment: Recruitment, survival: Expr, death: Expr) -> Host:
     return Host(
         Rd=None if recruitment == "constant" else b / death,
         equilibrium=equilibrium,
-        multiplier=substitute(slope, {"T": equilibrium})["T"],
+        # Recruits per head fall as T grows, so the slope is below 1 and only a flip is possible.
+        unstable=if_less(substitute(slope["T"], {"T": equilibrium}), -1 + 1e-12, 1, 0),
         closed=closed,
         sparse_growth=Λ if recruitment == "constant" else b - death,
     )

@@ -10,7 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epimap.analysis.arrays import Grid, Reader
-from epimap.analysis.equilibria import Equilibria
+from epimap.analysis.attractor import Attractor
+from epimap.analysis.continuation import Continuation
+from epimap.analysis.cycles import Cycle, Cycles
+from epimap.analysis.ensemble import EnsembleResult
+from epimap.analysis.equilibria import Equilibria, Equilibrium
 from epimap.analysis.sweep import SweepResult
 from epimap.analysis.thresholds import Thresholds
 from epimap.analysis.trajectory import Trajectory
@@ -33,17 +37,49 @@ def _numbers(columns: Sequence[NDArray[Any]]) -> bytes:
     return text.replace(b".0,", b",").replace(b".0\n", b"\n")
 
 
+def _distinct(names: Sequence[str]) -> list[str]:
+    """A header in which a user's name that is taken already, such as t, gains an underscore."""
+    header: dict[str, None] = {}
+    for name in names:
+        while name in header:
+            name += "_"
+        header[name] = None
+    return list(header)
+
+
 def _records(records: Sequence[dict[str, Any]]) -> Iterator[bytes]:
-    header = list(dict.fromkeys(key for record in records for key in record))
-    yield _lines([header, *([record.get(key) for key in header] for record in records)])
+    """A key that starts with a colon is a user's name."""
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    ours = [key for key in keys if not key.startswith(":")]
+    theirs = [key for key in keys if key.startswith(":")]
+    names = dict(zip(ours + theirs, _distinct(ours + [key[1:] for key in theirs]), strict=True))
+    yield _lines([[names[key] for key in keys], *(list(map(each.get, keys)) for each in records)])
+
+
+def _named(state: dict[str, float]) -> dict[str, Any]:
+    return {f":{name}": value for name, value in state.items()}
+
+
+def _by_step(t: NDArray[Any], series: dict[str, NDArray[Any]]) -> Iterator[bytes]:
+    columns = [t, *series.values()]
+    yield _lines([_distinct(["t", *series])])
+    rows = max(PIECE // len(columns), 1)
+    for first in range(0, t.size, rows):
+        yield _numbers([column[first : first + rows] for column in columns])
 
 
 def _trajectory(result: Trajectory) -> Iterator[bytes]:
-    columns = [result.t, *result.series.values()]
-    yield _lines([["t", *result.series]])
-    rows = max(PIECE // len(columns), 1)
-    for first in range(0, result.t.size, rows):
-        yield _numbers([column[first : first + rows] for column in columns])
+    return _by_step(result.t, result.series)
+
+
+def _ensemble(result: EnsembleResult) -> Iterator[bytes]:
+    """A row for each step. The final states are in the other forms."""
+    series = {} if result.extinct is None else {"extinct": result.extinct}
+    for name, mean in result.mean.items():
+        series[f"mean_{name}"] = mean
+        levels = zip(result.levels, result.quantiles[name], strict=True)
+        series |= {f"quantile_{level}_{name}": values for level, values in levels}
+    return _by_step(result.t, series)
 
 
 def _thresholds(result: Thresholds) -> Iterator[bytes]:
@@ -57,16 +93,55 @@ def _thresholds(result: Thresholds) -> Iterator[bytes]:
     return _records([strain | shared for strain in strains or [{}]])
 
 
+def _spectrum(each: Equilibrium | Cycle) -> dict[str, Any]:
+    record: dict[str, Any] = {"stability": each.stability, "spectral_radius": each.spectral_radius}
+    record["continuum"] = each.continuum
+    for number, value in enumerate(each.eigenvalues, 1):
+        record |= {f"eigenvalue_{number}_re": value.re, f"eigenvalue_{number}_im": value.im}
+    return record
+
+
 def _equilibria(result: Equilibria) -> Iterator[bytes]:
     """A row for each equilibrium."""
-    records = []
-    for each in result.equilibria:
-        record = {"kind": each.kind, **each.state, "stability": each.stability}
-        record |= {"spectral_radius": each.spectral_radius, "continuum": each.continuum}
-        for number, value in enumerate(each.eigenvalues, 1):
-            record |= {f"eigenvalue_{number}_re": value.re, f"eigenvalue_{number}_im": value.im}
-        records.append(record | {"complete": result.complete})
+    records = [
+        {"kind": each.kind, **_named(each.state), **_spectrum(each), "complete": result.complete}
+        for each in result.equilibria
+    ]
     return _records(records) if records else iter([b"kind\n"])
+
+
+def _cycles(result: Cycles) -> Iterator[bytes]:
+    """A row for each point of each cycle."""
+    records = [
+        {"cycle": number, "phase": phase, **_named(point), **_spectrum(each)}
+        for number, each in enumerate(result.cycles)
+        for phase, point in enumerate(each.points)
+    ]
+    return _records(records) if records else iter([b"cycle\n"])
+
+
+def _attractor(result: Attractor) -> Iterator[bytes]:
+    """A row for each point."""
+    shared: dict[str, Any] = {"kind": result.kind, "period": result.period}
+    shared |= {f"lyapunov_{number}": x for number, x in enumerate(result.lyapunov, 1)}
+    return _records([_named(point) | shared for point in result.points or [{}]])
+
+
+def _continuation(result: Continuation) -> Iterator[bytes]:
+    """A row for each state of each point of each branch, and one for each bifurcation."""
+    name, records = f":{result.parameter}", []
+    for number, branch in enumerate(result.branches):
+        for i, phase in np.ndindex(branch.values.size, branch.period):
+            state = {k: float(x[i, phase]) for k, x in branch.orbit.items()}
+            place = {"branch": number, "period": branch.period, name: float(branch.values[i])}
+            records.append(
+                place | {"phase": phase, **_named(state), "stable": bool(branch.stable[i])}
+            )
+    records += [
+        {"period": each.period, name: each.value, **_named(each.state), "bifurcation": each.kind}
+        for each in result.bifurcations
+    ]
+    return _records(records) if records else iter([b"branch\n"])
 
 
 def _sweep(result: SweepResult) -> Iterator[bytes]:
@@ -74,11 +149,11 @@ def _sweep(result: SweepResult) -> Iterator[bytes]:
     grids: dict[str, Any] = {"status": result.status}
     for key, value in result.measures.items():
         by_name = value if isinstance(value, dict) else {"": value}
-        grids |= {f"{key}_{name}".rstrip("_"): grid for name, grid in by_name.items()}
+        grids |= {f"{key}_{name}" if name else key: grid for name, grid in by_name.items()}
     orbits = [grid for grid in grids.values() if len(grid.shape) > len(result.shape)]
     kept = orbits[0].shape[-1] if orbits else 1
     names = [a.name if a.kind == "parameter" else f"initial_{a.name}" for a in result.axes]
-    yield _lines([[*names, *(["t"] if orbits else []), *grids]])
+    yield _lines([_distinct([*names, *(["t"] if orbits else []), *grids])])
 
     axes = [a.values.load() if isinstance(a.values, Grid) else a.values for a in result.axes]
     readers = [(Reader(grid), len(grid.shape) > len(result.shape)) for grid in grids.values()]
@@ -103,5 +178,9 @@ TABLES: dict[type, Callable[[Any], Iterator[bytes]]] = {
     Trajectory: _trajectory,
     Thresholds: _thresholds,
     Equilibria: _equilibria,
+    Cycles: _cycles,
+    Attractor: _attractor,
+    Continuation: _continuation,
     SweepResult: _sweep,
+    EnsembleResult: _ensemble,
 }

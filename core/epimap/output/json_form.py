@@ -13,22 +13,24 @@ from epimap.output.tree import Path, branches
 PIECE = 2**16
 """Numbers encoded at once: few enough that other threads wait only milliseconds."""
 
-_WHOLE_MEASURES = {("measures", "period")}
+_WHOLE_MEASURES = {("measures", "period"), ("measures", "basin")}
 
 
 def dumps(value: Any) -> bytes:
     return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def is_whole(path: Path) -> bool:
-    """Whether an array holds whole numbers, as doubles only so that it can hold NaN."""
-    return path[:2] in _WHOLE_MEASURES
+def _retyped(piece: bytes, path: Path) -> bytes:
+    """Whole numbers and truth values are kept as doubles only so that they can be NaN."""
+    if path[:2] == ("measures", "persists"):
+        return piece.replace(b"1.0", b"true").replace(b"0.0", b"false")
+    return piece.replace(b".0", b"") if path[:2] in _WHOLE_MEASURES else piece
 
 
 def as_json(node: Any, path: Path = ()) -> Iterator[bytes]:
     if isinstance(node, Grid | np.ndarray):
         for piece in _nested(Reader(node), node.shape):
-            yield piece.replace(b".0", b"") if is_whole(path) else piece
+            yield _retyped(piece, path)
     elif not _holds_array(node):
         yield dumps(node)
     else:

@@ -1,7 +1,7 @@
 """Results as numpy's npz, a piece at a time.
 
-Each array or value is named by its path in the JSON, such as `measures/final/S`. Null is NaN.
-Nothing is pickled.
+Each array or value is named by its path in the JSON, such as `measures/final/S`. A list of
+`points` is one array for each compartment. Null is NaN. Nothing is pickled.
 """
 
 import io
@@ -54,12 +54,14 @@ def _arrays(node: Any, path: Path) -> Iterator[tuple[Path, Any]]:
         yield path, np.array([f"{each.code}: {each.message}" for each in node], dtype=str)
     elif isinstance(node, Grid):
         yield path, node
-    elif path[-1:] == ("eigenvalues",):
+    elif path[-1:] == ("points",) and isinstance(node, list) and node:
+        yield from (((*path, name), np.array([each[name] for each in node])) for name in node[0])
+    elif path[-1:] == ("eigenvalues",) and isinstance(node, list):
         yield path, np.array([complex(each.re, each.im) for each in node])
     elif children is None:
         yield path, np.asarray(math.nan if node is None else node)
-    elif isinstance(node, list) and all(isinstance(x, str | int | float) for x in node):
-        yield path, np.array(node)
+    elif isinstance(node, list) and all(isinstance(x, str | int | float | None) for x in node):
+        yield path, np.array([math.nan if x is None else x for x in node])
     else:
         for key, child in children.items():
             yield from _arrays(child, (*path, key))

@@ -1,12 +1,13 @@
 """pydantic's errors in Epimap's words, and a repair that lets checking go on past them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, get_args
 
 from pydantic import BaseModel
 from pydantic_core import ErrorDetails
 
 from epimap.errors import Fault, pointer
+from epimap.reading.fields import by_family
 from epimap.reading.wording import shown, suggestion
 
 Path = Sequence[str | int]
@@ -15,11 +16,12 @@ _EXPECTED = {
     "model_type": "an object",
     "dict_type": "an object",
     "list_type": "a list",
+    "tuple_type": "a list",
     "string_type": "text",
 }
 
 
-def fault_of(root: type[BaseModel], error: ErrorDetails) -> Fault:
+def fault_of(root: type[BaseModel], error: ErrorDetails, data: Any = None) -> Fault:
     path, kind, context = error["loc"], error["type"], error.get("ctx", {})
     name, got = _name(path), shown(error["input"])
     if kind == "refused":
@@ -27,10 +29,10 @@ def fault_of(root: type[BaseModel], error: ErrorDetails) -> Fault:
     elif kind in ("unknown_name", "out_of_range"):
         detail = context["detail"]
     elif kind == "missing":
-        about = _owner(root, path).model_fields[str(path[-1])].description
+        about = _owner(root, path, data).model_fields[str(path[-1])].description
         detail = f"{name} is missing. {about or ''}".strip()
     elif kind == "extra_forbidden":
-        detail = f"Unknown field {shown(path[-1])}. {_where_it_belongs(root, path)}"
+        detail = f"Unknown field {shown(path[-1])}. {_where_it_belongs(root, path, data)}"
     elif kind in _EXPECTED:
         detail = f"{name} is {got}; it must be {_EXPECTED[kind]}."
     elif kind == "greater_than_equal":
@@ -61,23 +63,25 @@ def _classes(annotation: Any) -> Iterator[type[BaseModel]]:
         yield from _classes(inner)
 
 
-def _owner(root: type[BaseModel], path: Path) -> type[BaseModel]:
+def _owner(root: type[BaseModel], path: Path, data: Any) -> type[BaseModel]:
     """The class whose field the last key of `path` is."""
     for key in path[:-1]:
+        data = data.get(key) if isinstance(data, Mapping) else None
         if key in root.model_fields:
-            root = next(_classes(root.model_fields[key].annotation), root)
+            classes = list(_classes(root.model_fields[key].annotation))
+            root = by_family(classes, data) if len(classes) > 1 else next(iter(classes), root)
     return root
 
 
-def _where_it_belongs(root: type[BaseModel], path: Path) -> str:
-    key, owner = str(path[-1]), _owner(root, path)
+def _where_it_belongs(root: type[BaseModel], path: Path, data: Any) -> str:
+    key, owner = str(path[-1]), _owner(root, path, data)
     if key in root.model_fields:
         return 'It goes at the top of the request, beside "model".'
     for name, field in owner.model_fields.items():
         if any(key in inner.model_fields for inner in _classes(field.annotation)):
             return f'It goes inside "{name}".'
     advice = getattr(owner, "advice_on_field", lambda key: None)(key)
-    return str(advice or suggestion(key, owner.model_fields))
+    return str(advice or suggestion(key, [x.alias or k for k, x in owner.model_fields.items()]))
 
 
 def repaired(root: type[BaseModel], data: Any, errors: Sequence[ErrorDetails]) -> Any:
@@ -90,7 +94,7 @@ def repaired(root: type[BaseModel], data: Any, errors: Sequence[ErrorDetails]) -
         path = error["loc"]
         if not path:
             return None
-        field = _owner(root, path).model_fields.get(str(path[-1]))
+        field = _owner(root, path, data).model_fields.get(str(path[-1]))
         if error["type"] in ("extra_forbidden", "unknown_name"):
             data = _replaced(data, path, None)
         elif close := error.get("ctx", {}).get("nearest"):

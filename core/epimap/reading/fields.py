@@ -3,13 +3,16 @@
 import math
 import numbers
 import re
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from pydantic_core import PydanticCustomError
 
 from epimap.reading.wording import listed, nearest, shown
+
+M = TypeVar("M", bound=BaseModel)
 
 _DECIMAL = re.compile(r"[+-]?([0-9]+(?:\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
@@ -78,6 +81,17 @@ def choice(options: Any) -> BeforeValidator:
         )
 
     return BeforeValidator(read)
+
+
+def by_family(classes: Sequence[type[M]], data: object) -> type[M]:
+    """The class whose `family` is nearest to the one in `data`; failing that, the first."""
+    family = data.get("family") if isinstance(data, Mapping) else getattr(data, "family", None)
+    known = {
+        name: kind for kind in classes for name in get_args(kind.model_fields["family"].annotation)
+    }
+    if not isinstance(family, str):
+        return classes[0]
+    return known.get(family) or known.get(nearest(family, known) or "", classes[0])
 
 
 Number = Annotated[float, BeforeValidator(read_number)]

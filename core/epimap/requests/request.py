@@ -3,30 +3,39 @@
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice
-from typing import Self
+from typing import Annotated, Any, Self, get_args
 
-from pydantic import ValidationError
+from pydantic import ValidationError, WrapValidator
 
 from epimap.errors import Fault, RequestError, pointer
 from epimap.limits import Limits
-from epimap.models.model import Model, build
-from epimap.models.spec import CatalogueModel
+from epimap.models.catalogue_spec import CatalogueModel
+from epimap.models.model import Model
+from epimap.models.system import Start
+from epimap.models.written_spec import EquationsModel, FlowsModel
 from epimap.reading.document import Document
 from epimap.reading.faults import fault_of, repaired
-from epimap.reading.fields import Fields, Number
-from epimap.reading.wording import listed, shown, suggestion
+from epimap.reading.fields import Fields, Number, by_family
+from epimap.reading.wording import listed, nearest, shown, suggestion
+
+AnyModel = CatalogueModel | EquationsModel | FlowsModel
 
 _MOST_FAULTS = 200
+
+
+def _read_model(data: Any, _: object) -> Any:
+    # Not as a union, which would report the faults of every kind of model.
+    return by_family(get_args(AnyModel), data).model_validate(data)
 
 
 class ModelRequest(Fields):
     """A model, and where it starts."""
 
-    model: CatalogueModel
-    """Send the model's options and parameters; `GET /models` lists them."""
+    model: Annotated[AnyModel, WrapValidator(_read_model)]
+    """Send a model from `GET /models`, or your own `equations` or `flows`."""
     initial: dict[str, Number] | None = None
-    """Each compartment's starting value; one left out is 0. Without it, S starts at 90% of the
-    disease-free population and the infected share another 1%."""
+    """Each compartment's starting value; one left out is 0. Without it, a catalogue model
+    has S at 90% of the disease-free population, and the infected share another 1%."""
 
     @classmethod
     def read(cls, document: Document, limits: Limits) -> Self:
@@ -38,7 +47,7 @@ class ModelRequest(Fields):
                 break
             except ValidationError as invalid:
                 errors = invalid.errors(include_url=False)[:_MOST_FAULTS]
-                faults += [fault_of(cls, error) for error in errors]
+                faults += [fault_of(cls, error, data) for error in errors]
                 if (data := repaired(cls, data, errors)) is None:
                     break
         if request is not None:
@@ -50,12 +59,14 @@ class ModelRequest(Fields):
 
     @cached_property
     def built(self) -> Model:
-        return build(
-            self.model,
-            self.initial,
-            varied_parameters=self.varied_parameters(),
-            varied_initial=self.varied_initial(),
-        )
+        spec, initial = self.model, self.initial or {}
+        start = Start(tuple(sorted({*initial, *self.varied_initial()})), self.initial is None)
+        structure = spec.structure(self.varied_parameters())
+        return Model(structure, spec.values, start, initial, tuple(spec.schedules.items()))
+
+    def identity(self) -> dict[str, Any]:
+        """What two submissions of one request have in common."""
+        return self.model_dump()
 
     def varied_parameters(self) -> dict[str, str]:
         """The parameters that this request gives many values, each with its pointer."""
@@ -69,32 +80,41 @@ class ModelRequest(Fields):
         yield from self.model.faults(self.varied_parameters())
         yield from self._initial_faults()
 
+    def parameter_faults(self, name: str, at: str) -> Iterator[Fault]:
+        """Why it is no use to vary this parameter."""
+        used = self.built.system.parameters
+        if why := self.model.why_unknown(name):
+            yield Fault(at, why)
+        elif name not in used and name not in self.model.schedules:
+            close = nearest(name, used)
+            advice = f"Vary {listed(used, 'or')}." if used else "It has no parameters."
+            guess = f' Did you mean "{close}"?' if close else ""
+            yield Fault(at, f"{name} has no effect on this model. {advice}{guess}")
+
     def _faults_within(self, limits: Limits) -> list[Fault]:
-        # Checking a model builds it, so its size comes first.
-        size, at = self.model.strains + 1, pointer("model", "strains")
-        oversize = limits.check("max_compartments", size, "compartments", at, "Use fewer strains.")
-        return list(oversize) or list(islice(self.faults(limits), _MOST_FAULTS))
+        fatal = self.model.fatal_faults(self.varied_parameters(), limits)
+        return list(islice(fatal, _MOST_FAULTS)) or list(islice(self.faults(limits), _MOST_FAULTS))
 
     def _initial_faults(self) -> Iterator[Fault]:
-        sis, initial = self.built.sis, self.initial or {}
+        model, initial = self.built, self.initial or {}
         places = {name: pointer("initial", name) for name in initial} | self.varied_initial()
-        known = ["S", *sis.infected, *(["T"] if sis.reduction == "demography" else [])]
+        known = [*model.structure.compartments, *(["T"] * (model.reduction == "demography"))]
         for name, place in places.items():
-            if name == "T" and name not in known:
+            if name == "T" and name not in known and model.member:
                 yield Fault(place, f"T is the sum of the compartments. Set {listed(known)}.")
             elif name not in known:
                 yield Fault(place, f"Unknown compartment {shown(name)}. {suggestion(name, known)}")
-            elif initial.get(name, 0) < 0:
+            elif initial.get(name, 0) < 0 and model.system.nonnegative:
                 detail = f"{name} starts at {shown(initial[name])}; it must be 0 or more."
                 yield Fault(pointer("initial", name), detail)
 
-        if sis.reduction == "demography" and "T" in places and len(places) > 1:
+        if model.reduction == "demography" and "T" in places and len(places) > 1:
             yield Fault(places["T"], "Send T alone, or a full state that T is the sum of.")
-        elif sis.reduction == "demography" and places.keys() & sis.infected:
+        elif model.reduction == "demography" and places.keys() & known[1:-1]:
             if "S" not in places:
                 detail = "The demography system starts from T, or from a full state that names S."
                 yield Fault("/initial", detail)
-        elif sis.reduction == "proportions" and "S" not in places and not self.varied_initial():
+        elif model.reduction == "proportions" and "S" not in places and not self.varied_initial():
             total = sum(initial.values())
             if total > 1 + 1e-14:
                 yield Fault(
@@ -108,7 +128,7 @@ class OrbitRequest(ModelRequest):
     """A request whose reply has one column for each compartment."""
 
     outputs: list[str] | None = None
-    """The columns to report: compartments, `T`, `new_infections` or `recruitment`."""
+    """The columns to report: compartments, definitions, `T`, `new_infections`, `recruitment`."""
 
     @cached_property
     def columns(self) -> tuple[str, ...]:

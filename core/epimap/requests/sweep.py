@@ -11,13 +11,24 @@ from pydantic import Field
 
 from epimap.errors import Fault, pointer
 from epimap.limits import Limits
-from epimap.models.parameters import lookup, why_unknown
 from epimap.reading.fields import Count, Fields, Number, PositiveCount, choice
 from epimap.reading.wording import listed, shown
 from epimap.requests.request import OrbitRequest
 
 Scale = Literal["linear", "log"]
-Measure = Literal["final", "orbit", "mean", "min", "max", "period", "lyapunov", "R0"]
+Measure = Literal[
+    "final",
+    "orbit",
+    "mean",
+    "min",
+    "max",
+    "period",
+    "lyapunov",
+    "R0",
+    "invasion_exponent",
+    "persists",
+    "basin",
+]
 
 BY_COLUMN: tuple[Measure, ...] = ("final", "orbit", "mean", "min", "max")
 """The measures that have one grid for each column."""
@@ -61,8 +72,6 @@ class Axis(Fields):
     def faults(self, at: str) -> Iterator[Fault]:
         if (self.parameter is None) == (self.initial is None):
             yield Fault(at, 'An axis names either one "parameter" or one "initial" compartment.')
-        elif self.parameter is not None and not lookup(self.parameter):
-            yield Fault(f"{at}/parameter", why_unknown(self.parameter))
 
         ranged = {"start": self.start, "stop": self.stop, "count": self.count}
         if self.values:
@@ -94,7 +103,7 @@ class SweepRequest(OrbitRequest):
     keep: PositiveCount | None = None
     """How many last values `orbit` keeps: 100, or `steps` if that is fewer."""
     max_period: Annotated[PositiveCount, Field(le=LONGEST_PERIOD)] = 64
-    """The longest cycle that `period` looks for."""
+    """The longest cycle that `period`, `persists` and `basin` look for."""
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -112,6 +121,7 @@ class SweepRequest(OrbitRequest):
     def numbers_per_point(self) -> int:
         widths = {measure: len(self.columns) for measure in BY_COLUMN}
         widths["orbit"] *= self.kept
+        widths["persists"] = len(self.built.system.infected)
         return sum(widths.get(measure, 1) for measure in set(self.measures))
 
     @property
@@ -122,7 +132,7 @@ class SweepRequest(OrbitRequest):
         return {
             axis.parameter: pointer("axes", index, "parameter")
             for index, axis in enumerate(self.axes)
-            if axis.parameter is not None and lookup(axis.parameter)
+            if axis.parameter is not None and not self.model.why_unknown(axis.parameter)
         }
 
     def varied_initial(self) -> dict[str, str]:
@@ -146,19 +156,23 @@ class SweepRequest(OrbitRequest):
             if axis.name and (axis.parameter, axis.initial) in seen:
                 yield Fault(pointer("axes", index), f"{shown(axis.name)} is on two axes. Keep one.")
             seen.add((axis.parameter, axis.initial))
-        used = self.built.system.parameters
-        for name, place in self.varied_parameters().items():
-            if name not in used and not at_fault:
-                detail = f"{name} has no effect on this model. Vary {listed(used, 'or')}."
-                yield Fault(place, detail)
+            name = axis.parameter
+            if name is not None and (not at_fault or self.model.why_unknown(name)):
+                yield from self.parameter_faults(name, pointer("axes", index, "parameter"))
 
     def _measure_faults(self) -> Iterator[Fault]:
         for measure, index in {measure: i for i, measure in enumerate(self.measures)}.items():
             at = pointer("measures", index)
-            if self.steps == 0 and measure not in ("final", "period", "R0"):
+            if self.steps == 0 and measure not in ("final", "period", "R0", "basin"):
                 yield Fault(at, f"{measure} is measured over steps, which is 0. Send 1 or more.")
-            if measure == "R0" and not self.built.system.strains:
-                yield Fault(at, "The demography system has no disease, so it has no R0.")
+            if measure not in ("R0", "invasion_exponent", "persists"):
+                continue
+            if self.built.reduction == "demography":
+                yield Fault(at, f"The demography system has no disease, so it has no {measure}.")
+            elif not self.built.system.strains:
+                yield Fault(at, f'{measure} needs the model\'s "infected", as in ["I"].')
+            elif measure == "R0" and self.built.system.new_infections is None:
+                yield Fault(at, 'R0 needs the model\'s "new_infections", as in {"I": "b*S*I"}.')
         if self.kept > self.steps:
             yield Fault("/keep", f"keep is {self.kept}; it can be at most steps, {self.steps}.")
 

@@ -1,0 +1,79 @@
+"""A sweep's measures of where each orbit ends up: `period`, `persists` and the marks of `basin`."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epimap.analysis.basins import mark_type, marks
+from epimap.analysis.destiny import Destinies, Windows, present_on, pursue
+from epimap.analysis.orbits import Mask, Orbits, strain_sizes
+from epimap.analysis.periods import least_periods, settle
+from epimap.analysis.seasons import Season, season_of
+from epimap.analysis.start import stacked
+from epimap.kernels.tape import Array, Values
+from epimap.requests.sweep import SweepRequest
+
+_LONGEST_WINDOW = 2**16
+
+
+class Endings:
+    """The orbits of a batch that are `alive`, from their values at the `start` and the `end`."""
+
+    def __init__(self, request: SweepRequest, start: Values, end: Values, alive: Mask) -> None:
+        system, season = request.built.system, season_of(request.built, request.varied_parameters())
+        self._request, self._alive, self._steps = request, alive, request.transient + request.steps
+        if self._steps < season.begins:
+            season = Season(None)
+        self._orbits = Orbits(system, start, season)[alive]
+        self._starts = stacked(start, system.variables, alive.size)[alive]
+        self._started = strain_sizes(system, self._starts) > 0
+        ends = stacked(end, system.variables, alive.size)[alive]
+        self._cycles = settle(self._orbits.later(self._steps), ends, request.max_period)
+        self._lost = (self._cycles.invaders & self._started).any(axis=1)
+
+    def _spread(self, values: NDArray[Any]) -> Array:
+        found = np.full(self._alive.size, np.nan)
+        found[self._alive] = values
+        return found
+
+    def periods(self, tally: Counter[str]) -> dict[str, NDArray[Any]]:
+        cycles, orbits = self._cycles, self._orbits.later(self._steps)
+        periods = least_periods(orbits, cycles.point, cycles.lap * ~self._lost)
+        tally["repelling"] += int(np.sum(cycles.repelling | self._lost))
+        tally["invadable"] += int(np.sum(cycles.invaders.any(axis=1) & ~self._lost))
+        tally["unseasonal"] += periods.size * (orbits.season.period is None)
+        return {"period": self._spread(np.where(periods > 0, periods, np.nan))}
+
+    def fates(self, tally: Counter[str]) -> dict[str, NDArray[Any]]:
+        measures, system, ends = self._request.measures, self._orbits.system, self._destinies()
+        found: dict[str, NDArray[Any]] = {}
+        if "persists" in measures:
+            persists = np.where(ends.diverged[:, None], np.nan, ends.persists)
+            for column, names in zip(persists.T, system.strains.values(), strict=True):
+                found |= {f"persists/{name}": self._spread(column) for name in names}
+            tally["doubtful"] += int(np.sum(ends.doubtful.any(axis=1)))
+        if "basin" in measures:
+            found["basin"] = np.zeros(self._alive.size, mark_type(system))
+            found["basin"][self._alive] = marks(self._orbits.later(ends.steps), ends)
+            if "period" not in measures:
+                tally["invadable"] += int(np.sum(ends.cycles.invaders.any(axis=1)))
+        tally["diverged_later"] += int(np.sum(ends.diverged))
+        return found
+
+    def _destinies(self) -> Destinies:
+        """An orbit that is not yet on a stable cycle is run again, watched, and for longer."""
+        request, cycles = self._request, self._cycles
+        ends = Destinies.blank(self._orbits, cycles.point)
+        ends.cycles[:], ends.steps[:] = cycles, self._steps
+        ends.persists[:] = present_on(self._orbits.later(self._steps), cycles)
+        at = np.flatnonzero((cycles.lap == 0) | self._lost)
+        if at.size:
+            window, dropped = max(request.steps, 1024), request.transient
+            windows = Windows(window, window, max(window, _LONGEST_WINDOW))
+            starts, started = self._starts[at], self._started[at]
+            ends[at] = pursue(
+                self._orbits[at], starts, started, windows, request.max_period, dropped
+            )
+        return ends

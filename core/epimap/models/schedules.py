@@ -1,0 +1,85 @@
+"""Parameters that change with the step: interventions and seasons."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from typing import Annotated
+
+from pydantic import Field
+
+from epimap.errors import Fault
+from epimap.models.expression import (
+    ZERO,
+    Expr,
+    apply,
+    dependents,
+    if_less,
+    substitute,
+    symbol,
+    table,
+)
+from epimap.models.system import CLOCK, System
+from epimap.reading.fields import Count, Fields, Number
+from epimap.reading.wording import shown
+
+LONGEST_SEASON = 4096
+_Numbers = Annotated[tuple[Number, ...], Field(min_length=1, max_length=10**4)]
+
+
+class Schedule(Fields):
+    """`values` that each hold from a step in `at` on, or a `cycle` of values, one a step."""
+
+    at: Annotated[tuple[Annotated[Count, Field(le=2**52)], ...], Field(min_length=1)] | None = None
+    values: _Numbers | None = None
+    cycle: Annotated[_Numbers, Field(max_length=LONGEST_SEASON)] | None = None
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        return self.cycle or self.values or (0.0,)
+
+    @property
+    def begins(self) -> int:
+        """The first step that it covers."""
+        return self.at[0] if self.at else 0
+
+    @property
+    def final(self) -> float | None:
+        """The value that it ends on, unless it cycles for ever."""
+        return None if self.cycle and len(set(self.cycle)) > 1 else self.numbers[-1]
+
+    def faults(self, place: str) -> Iterator[Fault]:
+        if bool(self.cycle) == bool(self.at or self.values) or bool(self.at) != bool(self.values):
+            yield Fault(place, 'A schedule has either "at" and "values", or a "cycle".')
+        elif self.at and len(self.at) != len(self.numbers):
+            counts = f"at has {len(self.at)} steps and values has {len(self.numbers)}"
+            yield Fault(f"{place}/values", f"{counts}. Send one value for each step.")
+        for i, (before, step) in enumerate(itertools.pairwise(self.at or ())):
+            if step <= before:
+                detail = f"Step {shown(step)} follows {shown(before)}; the steps in at must rise."
+                yield Fault(f"{place}/at/{i + 1}", detail)
+
+    def expression(self, before: Expr) -> Expr:
+        t, count = symbol(CLOCK), len(self.numbers)
+        if not self.at:
+            return apply("lookup", table(self.numbers), t - apply("floor", t / count) * count)
+        # A binary search for the last change. A lookup past the end gives the last entry.
+        index, steps = ZERO, table(self.at)
+        for bit in reversed(range((count - 1).bit_length())):
+            later = index + 2**bit
+            index = if_less(t, apply("lookup", steps, later), index, later)
+        value = apply("lookup", table(self.numbers), index)
+        return if_less(t, self.begins, before, value) if self.begins else value
+
+
+Schedules = tuple[tuple[str, Schedule], ...]
+
+
+@lru_cache(maxsize=64)
+def scheduled(system: System, schedules: Schedules) -> System:
+    """`system` with these parameters following the clock, less the closed forms that this voids."""
+    values = {name: schedule.expression(symbol(name)) for name, schedule in schedules}
+    host = system.host
+    if host and dependents([host.equilibrium, host.closed, host.sparse_growth], values):
+        system = replace(system, host=None, disease_free=None)
+    return substitute(system, values)

@@ -1,0 +1,70 @@
+"""A step as stages of flows between compartments.
+
+The catalogue and users' `flows` are both written this way. The expected flows give the map;
+drawing them at random gives its chain-binomial version.
+"""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from epimap.models.expression import ZERO, Expr
+from epimap.reading.wording import listed
+
+
+@dataclass(frozen=True)
+class Exit:
+    """How one compartment's individuals divide in one stage."""
+
+    source: str
+    stays: Expr
+    """1 less the shares that leave, free of cancellation."""
+    shares: tuple[tuple[str | None, Expr], ...]
+    """Each destination and the share that goes there. None is out of the population."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    exits: tuple[Exit, ...]
+    arrivals: tuple[tuple[str, Expr], ...] = ()
+    """Each compartment that gains individuals from outside, and how many."""
+
+
+def after(stage: Stage, amounts: Mapping[str, Expr], *, arrivals: bool = True) -> dict[str, Expr]:
+    """What each compartment is expected to hold after a stage."""
+    held = dict(amounts) | {each.source: amounts[each.source] * each.stays for each in stage.exits}
+    for target, count in stage.arrivals if arrivals else ():
+        held[target] = count + held[target]
+    for each in stage.exits:
+        for destination, share in each.shares:
+            if destination is not None:
+                held[destination] = held[destination] + amounts[each.source] * share
+    return held
+
+
+def expected(
+    stages: Sequence[Stage], state: Mapping[str, Expr], infected: Collection[str]
+) -> tuple[dict[str, Expr], dict[str, Expr]]:
+    """The next state, and the newly infected, counted where they are at the end of the step."""
+    amounts, new = dict(state), dict.fromkeys(state, ZERO)
+    for stage in stages:
+        sources = {name: new[name] if name in infected else amounts[name] for name in state}
+        new, amounts = after(stage, sources, arrivals=False), after(stage, amounts)
+    return amounts, {name: new[name] for name in infected}
+
+
+def valid(shares: Any) -> Any:
+    """Whether the shares that leave a compartment, along the last axis, are probabilities."""
+    return (shares >= -1e-15).all(axis=-1) & (shares.sum(axis=-1) <= 1 + 1e-12)
+
+
+def why_invalid(each: Exit, shares: Iterable[float], step: int) -> str:
+    moves = [
+        f"{share:.6g} {f'to {target}' if target else 'out of the population'}"
+        for (target, _), share in zip(each.shares, shares, strict=True)
+    ]
+    return (
+        f"At step {step} the probability of leaving {each.source} is {listed(moves)}. Each "
+        "probability, and their sum, must be between 0 and 1, and no rate may be negative. "
+        "Use a rate, or cap the formula with min(1, ...)."
+    )
