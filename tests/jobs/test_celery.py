@@ -50,12 +50,20 @@ def assert_no_jobs_are_taken(lab, reason, at_once=1):
     assert lab.http.post("/simulate", json={"model": BARRERA, "steps": 9}).is_success
 
 
+def assert_both_processes_take_new_work(lab):
+    ids = [lab.submit(ENDLESS) for _ in range(2)]
+    until(lambda: all(lab.job(id)["status"] == "running" for id in ids), 60)
+    for id in ids:
+        lab.http.delete(f"/jobs/{id}")
+
+
 def test_a_pool_child_is_killed(lab, undisturbed):
     id = under_way(lab)
     caught = caught_in_a_chunk(lab, id)
     os.kill(caught["pid"], signal.SIGKILL)
     assert finished(lab, id) == undisturbed
     assert until(lambda: attempts(lab, id, caught["chunk"])) == [2]
+    assert_both_processes_take_new_work(lab)
 
 
 def test_a_chunk_is_run_twice_and_messages_are_repeated(lab, undisturbed):
@@ -96,6 +104,7 @@ def test_redis_is_killed_and_restarted_under_running_workers(lab, undisturbed):
     lab.redis.start()
     assert done <= lab.job(id)["progress"]["done"] < lab.job(id)["progress"]["total"]
     assert finished(lab, id) == undisturbed
+    assert_both_processes_take_new_work(lab)
     assert worker.poll() is None
     for process in (lab, lab.worker):
         assert "out of reach" in process.log.read_text()
@@ -111,6 +120,7 @@ def test_redis_is_frozen(lab, undisturbed):
     lab.redis.process.send_signal(signal.SIGCONT)
     until(lambda: lab.http.get("/ready").is_success)
     assert finished(lab, id) == undisturbed
+    assert_both_processes_take_new_work(lab)
 
 
 def test_redis_fills(lab, undisturbed):
