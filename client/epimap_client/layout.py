@@ -101,8 +101,8 @@ def layout_of(result: Json) -> Layout:
             _table(layout, "equilibrium", map(_cells, equilibria))
         case {"cycles": cycles}:
             _table(layout, "point", _cycle_points(cycles))
-        case {"branches": branches}:
-            _table(layout, "point", _branch_points(branches))
+        case {"branches": branches, "parameter": parameter}:
+            _table(layout, "point", _branch_points(branches, parameter))
         case {"compartments": compartments, "lyapunov": _}:
             rows = [_cells({"name": name, **each}) for name, each in compartments.items()]
             _table(layout, "compartment", rows)
@@ -130,9 +130,8 @@ def _ensemble(layout: Layout, result: Json) -> None:
     t = layout.axis("t", result["t"])
     layout.add("mean", result["mean"], [t])
     layout.add("extinct", result["extinct"], [t])
-    if levels := next(iter(result["quantiles"].values()), None):
-        level = layout.axis("level", result.get("levels") or np.arange(len(levels)))
-        layout.add("quantiles", result["quantiles"], [level, t])
+    if result["levels"]:
+        layout.add("quantiles", result["quantiles"], [layout.axis("level", result["levels"]), t])
     runs = len(next(iter(result["final"].values())))
     layout.add("final", result["final"], [layout.axis("run", np.arange(runs), in_table=False)])
 
@@ -153,12 +152,14 @@ def _cycle_points(cycles: Sequence[Json]) -> Iterator[Row]:
             yield _cells({"cycle": number, **cycle, "state": state})
 
 
-def _branch_points(branches: Sequence[Json]) -> Iterator[Row]:
+def _branch_points(branches: Sequence[Json], parameter: str) -> Iterator[Row]:
+    """Every point of every cycle, as a bifurcation diagram needs them."""
     for number, branch in enumerate(branches):
         for i, (value, stable) in enumerate(zip(branch["values"], branch["stable"], strict=True)):
-            state = {name: series[i] for name, series in branch["series"].items()}
-            point = {"value": value, "stable": stable, "state": state}
-            yield _cells({"branch": number, "period": branch["period"], **point})
+            for phase in range(branch["period"]):
+                own = {"branch": number, "period": branch["period"], "phase": phase}
+                state = ((name, orbit[i][phase]) for name, orbit in branch["orbit"].items())
+                yield [*own.items(), ("stable", stable), (parameter, value), *state]
 
 
 def _table(layout: Layout, dimension: str, rows: Iterable[Row]) -> None:

@@ -111,10 +111,12 @@ def test_cycles_and_branches_have_a_row_for_each_point():
     assert table[["cycle", "x"]].to_numpy().tolist() == [[0, 0.5], [0, 0.8], [1, 0.5], [1, 0.8]]
     assert table.stability.isna().tolist() == [False, False, True, True]
 
-    branch = {"period": 2, "values": [3.1, 3.5], "series": {"x": [7, 8]}, "stable": [True, False]}
-    row = Result({"branches": [branch]}).to_pandas().to_dict("records")[1]
-    assert row == {"point": 1, "branch": 0, "period": 2, "value": 3.5, "stable": False, "x": 8}
-    assert Result({"branches": []}).to_pandas().empty
+    orbit = {"x": [[5, 6], [7, 8]]}
+    branch = {"period": 2, "values": [3.1, 3.5], "orbit": orbit, "stable": [True, False]}
+    table = Result({"parameter": "r", "branches": [branch]}).to_pandas()
+    assert table[["r", "x"]].to_numpy().tolist() == [[3.1, 5], [3.1, 6], [3.5, 7], [3.5, 8]]
+    assert table.stable.tolist() == [True, True, False, False]
+    assert Result({"parameter": "r", "branches": []}).to_pandas().empty
 
 
 def test_an_ensembles_runs_are_a_dimension_and_stay_out_of_its_table():
@@ -122,6 +124,7 @@ def test_an_ensembles_runs_are_a_dimension_and_stay_out_of_its_table():
         {
             "t": [0, 1, 2],
             "mean": {"I": [1, 2.5, 3]},
+            "levels": [0.1, 0.9],
             "quantiles": {"I": [[1, 0, 0], [1, 5, 6]]},
             "extinct": [0, 0.5, 0.5],
             "final": {"I": [0, 6, 0, 6]},
@@ -129,7 +132,7 @@ def test_an_ensembles_runs_are_a_dimension_and_stay_out_of_its_table():
     )
     assert result.to_xarray().sizes == {"t": 3, "level": 2, "run": 4}
     table = result.to_pandas()
-    assert table.quantiles_I.tolist() == [1, 1, 0, 5, 0, 6]
+    assert table[table.level == 0.9].quantiles_I.tolist() == [1, 5, 6]
     assert (table.t.tolist(), "final_I" in table) == ([0, 0, 1, 1, 2, 2], False)
 
 
