@@ -1,6 +1,6 @@
 """Celery against the embedded runner: `python -m benchmarks.back_ends`.
 
-Two processes and two threads take turns at a sweep of about 30 seconds, and must agree.
+Two threads, and then two processes, run a sweep of about 30 seconds, and must agree.
 Redis syncs every write, as it does in docker-compose.yml.
 """
 
@@ -8,31 +8,31 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.jobs.long_job import chaotic
+from tests.jobs.long_job import chaotic, chunks
 from tests.servers import Lab, Server
 
-SECONDS, ROUNDS = 30, 2
+SECONDS = 30
 
 
 def timed(server, request):
-    """From the submission to the result's last byte."""
+    """Seconds from the submission to the result's last byte, the job's id, and the result."""
     began = time.perf_counter()
-    content = server.result(server.submit(request), "npz").content
-    return time.perf_counter() - began, content
+    content = server.result(id := server.submit(request), "npz").content
+    return time.perf_counter() - began, id, content
 
 
 def compare(embedded, celery):
-    trial = chaotic(256, 256, 20_000)
-    for server in (celery, embedded, embedded):
-        seconds, _ = timed(server, trial)
+    for server in (celery, embedded):
+        timed(server, chaotic(256, 256, 10_000))
+    seconds, *_ = timed(embedded, trial := chaotic(256, 256, 80_000))
     request = chaotic(256, 256, int(trial["steps"] * SECONDS / seconds))
-    spent, results = {"embedded": 0.0, "celery": 0.0}, set()
-    for _ in range(ROUNDS):
-        for name, server in zip(spent, (embedded, celery), strict=True):
-            seconds, content = timed(server, request)
-            print(f"{name:8} {seconds:5.1f} s")
-            spent[name] += seconds
-            results.add(content)
+    spent, results = {}, set()
+    for name, server, worker in ("embedded", embedded, embedded), ("celery", celery, celery.worker):
+        spent[name], id, content = timed(server, request)
+        results.add(content)
+        # Unlike the times, this share holds still on a machine whose speed drifts.
+        busy = sum(x["seconds"] for x in chunks(worker, id)) / 2 / spent[name]
+        print(f"{name:8} {spent[name]:5.1f} s, {busy:.1%} of it inside chunks")
     assert len(results) == 1
     print(f"Celery runs at {spent['embedded'] / spent['celery']:.0%} of the embedded speed")
 
