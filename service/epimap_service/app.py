@@ -10,7 +10,7 @@ from epimap.kernels.recurrence import warm_up
 from epimap.version import __version__
 from epimap_service import problems, schema
 from epimap_service.access import Gate
-from epimap_service.routes import analyses, docs, jobs, status
+from epimap_service.routes import analyses, docs, examples, jobs, status
 from epimap_service.service import Service
 from epimap_service.tracing import Tracing
 
@@ -41,7 +41,7 @@ class Application(FastAPI):
             lifespan=_lifespan,
         )
         problems.install(self)
-        for routes in (analyses, jobs, status):
+        for routes in (analyses, jobs, examples, status):
             self.include_router(routes.router)
         docs.install(self)
 

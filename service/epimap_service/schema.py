@@ -27,7 +27,7 @@ Json = dict[str, Any]
 _PROBLEMS = {
     401: "The service has API keys, and none of them was sent",
     403: "A form was posted from another site's page",
-    404: "The job is unknown, has expired, or belongs to another key",
+    404: "The example or job is unknown, or the job has expired or belongs to another key",
     406: "The result does not come in that form",
     409: "The job has no result",
     413: "The body is past its limit",
