@@ -48,7 +48,10 @@ def _parser() -> argparse.ArgumentParser:
 
     run = commands.add_parser("run", help="answer a request from a file, with no server")
     run.add_argument("file", help='JSON with "method", "path" and "body"; - for standard input')
-    run.add_argument("--out", type=Path, help="a .json, .csv or .npz file; default: print JSON")
+    run.add_argument(
+        "--out", type=Path, help="a .json, .csv, .npz, .png or .svg file; default: print JSON"
+    )
+    run.add_argument("--plot", help='which picture, as in phase:S,I; default: the file\'s "plot"')
     return parser
 
 
@@ -95,7 +98,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         else:
             from epimap_service.run import run
 
-            run(options.file, options.out)
+            run(options.file, options.out, options.plot)
     except ValidationError as invalid:
         renamed = [e | {"loc": (f"EPIMAP_{e['loc'][0]}".upper(),)} for e in invalid.errors()]
         return _fail([fault_of(Settings, error).detail for error in renamed])

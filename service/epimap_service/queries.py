@@ -25,7 +25,10 @@ _LOST_PLUS = re.compile(r"(?<=[0-9.][eE]) (?=[0-9])")
 
 class Form(Fields):
     format: str | None = None
-    """`json`, `csv` or `npz`. Without it, the Accept header decides."""
+    """`json`, `csv`, `npz`, `png` or `svg`. Without it, the Accept header decides."""
+    plot: str | None = None
+    """The picture: `series`, `phase`, `cobweb`, `continuation`, `fan`, or one of a sweep's
+    measures. Columns may follow, as in `phase:S,I`."""
 
 
 @dataclass(frozen=True)

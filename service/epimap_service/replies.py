@@ -9,7 +9,8 @@ from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 
 from epimap.errors import FormatError
-from epimap.output.forms import MEDIA_TYPES, encode, forms_of, require_form
+from epimap.models.model import Model
+from epimap.output.forms import MEDIA_TYPES, PICTURES, encode, forms_of, require_form
 from epimap.reading.wording import listed, shown
 from epimap_service.queries import Form
 
@@ -19,7 +20,7 @@ _SEND_BYTES = 2**20
 def chosen_form(request: Request, asked: Form, kind: type) -> str:
     """`?format=`, else the best that Accept allows."""
     if asked.format is not None:
-        require_form(kind, form := asked.format.strip().lower())
+        require_form(kind, form := asked.format.strip().lower(), asked.plot)
         return form
     accept = request.headers.get("accept", "").strip() or "*/*"
     weights = dict(map(_weighted, accept.lower().split(",")))
@@ -31,9 +32,10 @@ def chosen_form(request: Request, asked: Form, kind: type) -> str:
         patterns = (media, media.partition("/")[0] + "/*", "*/*")
         return next(((weights[p], -i) for i, p in enumerate(patterns) if p in weights), (0, 0))
 
-    best = max(forms_of(kind), key=rank)
+    forms = [form for form in forms_of(kind) if form in PICTURES or not asked.plot] or ["json"]
+    require_form(kind, best := max(forms, key=rank), asked.plot)
     if rank(best)[0] <= 0:
-        offered = listed([MEDIA_TYPES[form] for form in forms_of(kind)], "or")
+        offered = listed([MEDIA_TYPES[form] for form in forms], "or")
         raise FormatError(f"This result does not come as {shown(accept)}. Accept {offered}.")
     return best
 
@@ -47,15 +49,18 @@ def _weighted(item: str) -> tuple[str, float]:
     return media, weight if math.isfinite(weight) else 1.0
 
 
-def reply(result: Any, form: str, name: str) -> Response:
+def reply(
+    result: Any, form: str, name: str, plot: str | None = None, model: Model | None = None
+) -> Response:
     """Call this off the event loop. A large result is encoded as it is sent."""
     headers = {"Vary": "Accept"}
     if form != "json":
-        headers["Content-Disposition"] = f'attachment; filename="{name}.{form}"'
+        shown_as = "inline" if form in PICTURES else "attachment"
+        headers["Content-Disposition"] = f'{shown_as}; filename="{name}.{form}"'
     if codes := dict.fromkeys(each.code for each in getattr(result, "warnings", ())):
         # A table has no place for warnings.
         headers["Epimap-Warnings"] = ", ".join(codes)
-    pieces = _gathered(encode(result, form))
+    pieces = _gathered(encode(result, form, plot, model))
     first = next(pieces)
     if len(first) < _SEND_BYTES:
         return Response(first, headers=headers, media_type=MEDIA_TYPES[form])

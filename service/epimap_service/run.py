@@ -6,30 +6,41 @@ from typing import Any
 
 from epimap.errors import Fault, RequestError
 from epimap.limits import Limits
-from epimap.output.forms import encode, form_of, require_form, save
+from epimap.output.forms import PICTURES, encode, form_of, require_form, write
 from epimap.reading.document import Document, read_json
 from epimap.reading.wording import shown, suggestion
 from epimap_service.operations import OPERATIONS, Operation
 from epimap_service.queries import Form, Query
 
 
-def run(source: str, target: Path | None) -> None:
+def run(source: str, target: Path | None, plot: str | None) -> None:
     """`source` is a file, or - for standard input. Without a target, the result is printed."""
     raw = sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
-    operation, asked, document = _unwrap(read_json(raw))
+    operation, asked, document = _unwrap(file := read_json(raw))
     form = form_of(target) if target else (asked.format or "json").lower()
-    require_form(operation.result, form)
+    if form in PICTURES:
+        plot = plot or asked.plot or _plot_of(file)
+    require_form(operation.result, form, plot)
     if target and not target.parent.is_dir():
         raise FileNotFoundError(2, "No such directory", str(target.parent))
 
-    result = operation.run(operation.request.read(document, Limits.current()))
+    request = operation.request.read(document, Limits.current())
+    result = operation.run(request)
+    pieces = encode(result, form, plot, request.built)
     if target:
-        save(result, target)
+        write(pieces, target)
     else:
-        sys.stdout.buffer.writelines(encode(result, form))
+        sys.stdout.buffer.writelines(pieces)
         sys.stdout.buffer.write(b"\n" if form == "json" else b"")
     for notice in result.warnings:
         print(f"warning: {notice.code}: {notice.message}", file=sys.stderr)
+
+
+def _plot_of(file: Document) -> str | None:
+    plot = file.data.get("plot")
+    if plot is None or isinstance(plot, str):
+        return plot
+    raise RequestError([Fault("/plot", f'plot is {shown(plot)}; send a name, as in "phase".')])
 
 
 def _unwrap(file: Document) -> tuple[Operation, Form, Document]:

@@ -1,31 +1,59 @@
 """Which forms a result comes in."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from epimap.analysis.attractor import Attractor
+from epimap.analysis.continuation import Continuation
+from epimap.analysis.ensemble import EnsembleResult
+from epimap.analysis.sweep import SweepResult
+from epimap.analysis.trajectory import Trajectory
 from epimap.errors import FormatError
+from epimap.limits import Limits
+from epimap.models.model import Model
 from epimap.output.csv_form import TABLES
 from epimap.output.json_form import as_json
 from epimap.output.npz_form import as_npz
+from epimap.reading.document import Document
 from epimap.reading.wording import listed, shown
+from epimap.requests.request import ModelRequest
 
-MEDIA_TYPES = {"json": "application/json", "csv": "text/csv", "npz": "application/x-npz"}
+PICTURES = {"png": "image/png", "svg": "image/svg+xml"}
+MEDIA_TYPES = {"json": "application/json", "csv": "text/csv", "npz": "application/x-npz"} | PICTURES
+
+_PLOTTED = (Trajectory, Attractor, Continuation, SweepResult, EnsembleResult)
 
 
 def forms_of(kind: type) -> list[str]:
-    return ["json", "csv", "npz"] if kind in TABLES else ["json"]
+    return [
+        "json",
+        *(["csv", "npz"] if kind in TABLES else ()),
+        *(PICTURES if kind in _PLOTTED else ()),
+    ]
 
 
-def require_form(kind: type, form: str) -> None:
+def require_form(kind: type, form: str, plot: str | None = None) -> None:
     if form not in forms_of(kind):
         choices = listed(forms_of(kind), "or")
         raise FormatError(f"This result does not come as {shown(form)}. Ask for {choices}.")
+    if plot and form not in PICTURES:
+        if kind in _PLOTTED:
+            raise FormatError(f"A plot does not come as {form}. Ask for png or svg.")
+        raise FormatError("This result has no picture. Leave out plot.")
 
 
-def encode(result: Any, form: str) -> Iterator[bytes]:
-    require_form(type(result), form)
+def encode(
+    result: Any, form: str, plot: str | None = None, model: Model | None = None
+) -> Iterator[bytes]:
+    """`model` is the one that gave the result. Only a cobweb needs it."""
+    require_form(type(result), form, plot)
+    if form in PICTURES:
+        # matplotlib takes half a second to load, which nothing else should wait for.
+        from epimap.output.plots.choice import picture
+
+        return iter([picture(result, form, plot, model)])
     if form == "csv":
         return TABLES[type(result)](result)
     return as_npz(result) if form == "npz" else as_json(result)
@@ -35,12 +63,26 @@ def form_of(path: str | os.PathLike[str]) -> str:
     return Path(path).suffix.removeprefix(".").lower()
 
 
-def save(result: object, path: str | os.PathLike[str]) -> None:
-    """Write a result in the form that the file's ending names: .json, .csv or .npz.
+def save(
+    result: object,
+    path: str | os.PathLike[str],
+    *,
+    plot: str | None = None,
+    model: Mapping[str, Any] | None = None,
+    initial: Mapping[str, float] | None = None,
+) -> None:
+    """Write a result in the form that the file's ending names: .json, .csv, .npz, .png or .svg.
 
+    `plot` picks the picture. A cobweb draws the map itself, so it needs the `model` that gave the
+    result, and `initial` where that sets the map, as in a closed `limiting` system.
     A file that is already there is replaced only once the new one is whole.
     """
-    pieces, target = encode(result, form_of(path)), Path(path)
+    fields = Document({"model": model, "initial": initial})
+    built = None if model is None else ModelRequest.read(fields, Limits.current()).built
+    write(encode(result, form_of(path), plot, built), Path(path))
+
+
+def write(pieces: Iterable[bytes], target: Path) -> None:
     partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:
         with partial.open("wb") as file:

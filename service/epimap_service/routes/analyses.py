@@ -24,8 +24,8 @@ async def _answer(
     def compute() -> Response:
         asked, document = read()
         form = chosen_form(request, asked, operation.result)
-        result = operation.run(operation.request.read(document, service.settings))
-        return reply(result, form, operation.name)
+        checked = operation.request.read(document, service.settings)
+        return reply(operation.run(checked), form, operation.name, asked.plot, checked.built)
 
     return await service.backlog.run(owner_of(request), compute)
 

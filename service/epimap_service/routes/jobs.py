@@ -183,8 +183,8 @@ async def job_events(request: Request, id: Id) -> Response:
     openapi_extra={"parameters": schema.query_parameters(Form)},
 )
 def job_result(request: Request, id: Id) -> Response:
-    job = _find(request, id)
-    form = chosen_form(request, query_of(request).options(Form), KINDS[job.kind].result)
+    job, asked = _find(request, id), query_of(request).options(Form)
+    form = chosen_form(request, asked, KINDS[job.kind].result)
     if job.status in ACTIVE:
         progress = f"{job.done} of {job.total} chunks are done"
         raise HTTPException(
@@ -193,7 +193,8 @@ def job_result(request: Request, id: Id) -> Response:
     if job.status != "successful":
         why = f"failed: {job.error}" if job.status == "failed" else "was cancelled."
         raise HTTPException(409, f"There is no result, because the job {why}")
-    return reply(result_of(service_of(request).store, job), form, f"{job.kind}-{job.id[:8]}")
+    result = result_of(service_of(request).store, job)
+    return reply(result, form, f"{job.kind}-{job.id[:8]}", asked.plot)
 
 
 @router.post(
