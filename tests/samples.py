@@ -34,6 +34,41 @@ BACKWARD = {
     },
 }
 
+
+def typed(equations, parameters=None, **fields):
+    return {"family": "equations", "equations": equations, "parameters": parameters or {}} | fields
+
+
+def logistic(r):
+    return typed({"x": "r*x*(1 - x)"}, {"r": r})
+
+
+HENON = typed({"x": "1 - a*x^2 + y", "y": "b*x"}, {"a": 1.4, "b": 0.3})
+TYPED_RICKER = typed(
+    {"S": "birth_rate*T*exp(-crowding*T) + s*S*G + s*(1 - k)*I", "I": "s*S*(1 - G) + s*k*I"},
+    RICKER["parameters"],
+    definitions={
+        "T": "S + I",
+        "s": "exp(-death_rate)",
+        "k": "exp(-recovery_rate)",
+        "G": "exp(-transmission*I)",
+    },
+    infected=["I"],
+    new_infections={"I": "s*S*(1 - G)"},
+)
+CLOSED_SIR = typed(
+    {"S": "S - beta*S*I/N", "I": "I + beta*S*I/N - gamma*I", "R": "R + gamma*I"},
+    {"beta": 0.2, "gamma": 0.1},
+    definitions={"N": "S + I + R"},
+    infected=["I"],
+    new_infections={"I": "beta*S*I/N"},
+)
+
+
+def codes(result):
+    return [each.code for each in result.warnings]
+
+
 LAWS = {
     "constant": {"recruits": (0.5, 3)},
     "geometric": {"birth_rate": (0.05, 1)},

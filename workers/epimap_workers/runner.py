@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import TypeVar
 
 from epimap.analysis.chunks import Work
+from epimap.errors import RequestError
 from epimap.kernels.codegen import processor
 from epimap.kernels.recurrence import interruptible
 from epimap.version import __version__
@@ -79,7 +80,7 @@ def _run(
         with surviving():
             store.release(lease)
         raise
-    except StoreFullError as error:
+    except (StoreFullError, RequestError) as error:
         return str(error)
     except Exception as error:
         log.exception("Chunk raised", extra=about)

@@ -36,8 +36,12 @@ def crossings(curve: Curve, a: Point, b: Point) -> Iterator[tuple[Kind, Point]]:
             yield "neimark_sacker", point
         elif multiplier.real < 0:
             yield "flip", point
+        elif a.tangent[-1] * b.tangent[-1] < 0:
+            yield "fold", point
         else:
-            yield ("fold" if a.tangent[-1] * b.tangent[-1] < 0 else "branch"), point
+            # Where two branches cross, the equations give no tangent.
+            between = a.tangent + b.tangent
+            yield "branch", replace(point, tangent=between / np.linalg.norm(between))
 
 
 def _located(curve: Curve, a: Point, b: Point, rank: int, neutral: int) -> tuple[Point, complex]:
@@ -96,6 +100,10 @@ def offshoots(curve: Curve, point: Point, *, doubled: bool) -> list[tuple[Curve,
     gaps -= 1e-6 * (np.abs(vectors[curve.held]).max(axis=0, initial=0) > 1e-9)
     direction = np.append(vectors[:, gaps.argmin()].real, 0)
     direction[np.abs(direction) < 1e-12] = 0
+    if len(sums := curve.diagram.sums * curve.units[:-1]):
+        # The other branch has the same conserved sums, which the eigenvector need not keep.
+        free = np.flatnonzero(~curve.held)
+        direction[free] -= np.linalg.pinv(sums[:, free]) @ sums @ direction[:-1]
     if not doubled:
         direction -= (direction @ point.tangent) * point.tangent
     direction /= np.linalg.norm(direction)

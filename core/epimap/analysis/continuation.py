@@ -119,12 +119,24 @@ class _Explorer:
             invades = self.diagram.box.nonnegative and curve.held.any()
             kind = "transcritical" if invades or sorted(sides) == [-1, 1] else "branch"
         self.note(kind, path, value)
-        for other, first in shoots:
-            states, at = other.path(first.position), other.value(first.position)
-            inside = self.diagram.box.holds(self.diagram.at(at), states[:, None])[0]
-            if inside and 0 <= first.position[-1] <= 1 and not self._known(states, at):
-                root = replace(first, position=other.position(path[0], value))
-                self._begun(other, [root, first]).extend()
+        arms = [arm for arm in shoots if self._is_new(*arm)]
+        for other, first in arms[:1]:
+            root = replace(first, position=other.position(path[0], value))
+            trace = self._begun(other, [root, first])
+            if trace.extend() or len(arms) == 1:
+                return
+            # The second arm goes on from the same point, in the first one's units.
+            second, start = arms[1]
+            position = other.position(second.state(start.position), second.value(start.position))
+            if back := other.correct(position, position - root.position):
+                trace.turn_round()
+                trace.points.append(back)
+                trace.extend()
+
+    def _is_new(self, curve: Curve, point: Point) -> bool:
+        path, value = curve.path(point.position), curve.value(point.position)
+        inside = self.diagram.box.holds(self.diagram.at(value), path[:, None])[0]
+        return inside and 0 <= point.position[-1] <= 1 and not self._known(path, value)
 
     def note(self, kind: Kind, path: Array, value: float) -> None:
         width, scale = self.diagram.high - self.diagram.low, scale_of(self.diagram.typical)
@@ -149,7 +161,9 @@ def continuation(request: ContinuationRequest) -> Continuation:
     seeds = _seeds(model, search, name, values, unit, 0.25)[0]
     sizes = [np.abs(path).max(axis=0) for path, _ in seeds if path.any()]
     typical = np.quantile(sizes, 0.75, axis=0) if sizes else (search.box.high - search.box.low) / 8
-    diagram = Diagram(search.orbits[0], name, low, high, search.box, typical, _OPERATIONS)
+    diagram = Diagram(
+        search.orbits[0], name, low, high, search.box, search.sums, typical, _OPERATIONS
+    )
     explorer, longest = _Explorer(diagram, request.max_period), max(request.max_period, unit)
     try:
         with np.errstate(all="ignore"):

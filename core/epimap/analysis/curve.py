@@ -31,6 +31,8 @@ class Diagram:
     low: float
     high: float
     box: Box
+    sums: Array
+    """The sums that every step conserves, as rows."""
     typical: Array
     """A size for each variable."""
     work: float

@@ -175,7 +175,11 @@ def _attractor_count(end: Reached) -> int:
     top = np.abs(end.path()).max(axis=0) if end.state.any() else np.ones(size)
     factors = np.append(np.geomspace(1e-3, 0.1, 8), np.linspace(0.12, 1.5, _RIVALS - 8))[:, None]
     spread = np.random.default_rng(0).uniform(0.5, 1.5, (_RIVALS, size)) if size > 1 else 1
-    starts = np.vstack([end.state, top * factors * spread])
+    # However small its basin, a stable cycle of a humped map attracts a turning point.
+    ray = top * np.geomspace(1e-4, 4, 4096)[:, None]
+    slopes = np.diff(orbits.advance(ray, orbits.season.period or 1).sum(axis=1))
+    turns = ray[1:-1][slopes[:-1] * slopes[1:] < 0][:15]
+    starts = np.vstack([end.state, turns, top * factors * spread])
     windows = Windows.within_bound(orbits.system, _RIVALS)
     ends = pursue(orbits, starts, np.zeros((len(starts), 0), dtype=bool), windows, 1024)
     laps = np.where(ends.collapsed, orbits.season.period or 1, ends.cycles.lap)

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from epimap.models.expression import Expr, constant, symbol
 from epimap.models.formula import FUNCTIONS, NAME
 from epimap.models.system import CLOCK
-from epimap.reading.wording import shown, suggestion
+from epimap.reading.wording import nearest, shown, suggestion
 
 LONGEST_NAME = 64
 _BUILT_IN = {"t": symbol(CLOCK), "pi": constant(math.pi)}
@@ -55,12 +55,14 @@ class Names:
         if name == "e":
             advice = "For a power of e, write exp(x)."
         elif factors := self._factors(name[:LONGEST_NAME]):
-            advice = (
-                f'{suggestion(name, self._declared)} For a product write "{"*".join(factors)}".'
-            )
+            advice = f'{self._suggestion(name)} For a product write "{"*".join(factors)}".'
         else:
-            advice = f"{suggestion(name, self._declared)} A new name goes in parameters."
+            advice = f"{self._suggestion(name)} A new name goes in parameters."
         return f"unknown name {shown(name)}. {advice}"
+
+    def _suggestion(self, name: str) -> str:
+        close = nearest(name, self._declared) or nearest(_plain(name), self._by_spelling)
+        return suggestion(self._by_spelling.get(close or "", [close or name])[0], self._declared)
 
     def _factors(self, text: str) -> list[str] | None:
         """`text` as known names run together, as in βSI."""

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, ConfigDict, Field
 
 from epimap.errors import Fault, pointer
 from epimap.limits import Limits
-from epimap.models.expression import cost, ordered
+from epimap.models.expression import cost, ordered, symbols_in
 from epimap.models.formula import FormulaError, TooDeepError, parse
 from epimap.models.model import system_of
 from epimap.models.naming import LONGEST_NAME, Names, is_name
@@ -51,6 +51,15 @@ class WrittenSpec(ModelSpec):
         if name in self.definitions or name in dict(self.declared()):
             return f"{name} is not a parameter. {suggestion(name, self.parameters)}"
         return None if is_name(name) else _not_a_name(name)
+
+    def faults(self, varied: Mapping[str, str]) -> Iterator[Fault]:
+        yield from super().faults(varied)
+        system = system_of(self.structure(varied))
+        used = set(symbols_in([*system.step.values(), *system.outputs.values()]))
+        for name in (name for name in self.schedules if name not in used):
+            advice = suggestion(name, system.parameters)
+            detail = f"No formula uses {shown(name)}, so its schedule has no effect. {advice}"
+            yield Fault(pointer("model", "schedules", name), detail)
 
     def fatal_faults(self, varied: Mapping[str, str], limits: Limits) -> Iterator[Fault]:
         # Each check relies on those before it, and the first ones bound the work of the rest.

@@ -1,0 +1,203 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import epimap
+from tests.samples import (
+    BACKWARD,
+    BARRERA,
+    CLOSED_SIR,
+    RICKER,
+    TYPED_RICKER,
+    changed,
+    codes,
+    models,
+    typed,
+)
+
+LIVING = ("constant", "logistic", "ricker", "beverton_holt", "smith_slatkin")
+ON_A_CYCLE = changed(RICKER, birth_rate=20, death_rate=1)
+
+
+def strains(model, *rows):
+    """`model` with a strain for each row of transmission, recovery and disease death."""
+    stems = ("transmission", "recovery_rate", "disease_death_rate")
+    own = {f"{k}_{i}": x for i, row in enumerate(rows, 1) for k, x in zip(stems, row, strict=False)}
+    return changed(model, transmission=None, recovery_rate=None, **own) | {"strains": len(rows)}
+
+
+@settings(max_examples=5)
+@given(models(laws=LIVING, strains=(1,)), st.floats(0.1, 1))
+def test_at_a_stable_equilibrium_R0_attractor_is_R0(model, q):
+    # Patches take the general route, by the host's orbit and the next-generation matrix.
+    patches = changed(model, dispersal=q / 2) | {"family": "sis_patches"}
+    alone, found = epimap.thresholds(model=model), epimap.thresholds(model=patches)
+    assume(alone.demography.stable)
+    assert found.R0_attractor == pytest.approx(alone.R0, rel=1e-9)
+    assert found.R0 == pytest.approx(alone.R0, rel=1e-9)
+    assert found.invasion_exponent == pytest.approx(math.log(alone.growth_factor), abs=1e-9)
+
+
+@settings(max_examples=20)
+@given(st.randoms(use_true_random=True))
+def test_on_cycling_and_chaotic_hosts_the_outcome_is_that_of_a_long_simulation(rng):
+    host = changed(RICKER, birth_rate=rng.uniform(20, 170), death_rate=rng.uniform(1, 2.5))
+    rows = [(10 ** rng.uniform(-0.3, 0.9), rng.uniform(0.1, 3)) for _ in range(rng.choice([1, 2]))]
+    model = strains(host, *rows)
+    found = epimap.thresholds(model=model)
+    exponents = [x.invasion_exponent for x in found.strains] + [x.exponent for x in found.invasions]
+    assume(found.outcome != "bistable" and min(map(abs, exponents)) > 0.01)
+    late = epimap.simulate(model=model, transient=50000, steps=50000).series
+    assert found.winners == [x.name for x in found.strains if late[x.name].max() > 1e-9]
+    expected = ["disease_free", "endemic" if len(rows) == 1 else "exclusion", "coexistence"]
+    assert found.outcome == expected[len(found.winners)]
+
+
+def test_in_chaos_dividing_transmission_by_R0_attractor_leaves_the_outcome_open():
+    model = changed(RICKER, birth_rate=170, crowding=2, death_rate=2)
+    found = epimap.thresholds(model=model)
+    assert 0 < found.R0_attractor_error < 0.02 * found.R0_attractor
+    critical = epimap.thresholds(model=changed(model, transmission=5 / found.R0_attractor))
+    assert abs(critical.invasion_exponent) < critical.invasion_exponent_error
+    assert critical.outcome == "undetermined"
+
+
+def test_a_host_with_two_attractors_follows_initial_and_says_so():
+    b, μ, periods = 165332, 3, set()
+    # Near the map's two turning points.
+    for T in (1.0, 17.8):
+        orbit = [T := b * T * math.exp(-T) + math.exp(-μ) * T for _ in range(20000)]
+        period = next((p for p in range(1, 99) if math.isclose(orbit[-1 - p], T)), None)
+        model = changed(RICKER, birth_rate=b, death_rate=μ)
+        found = epimap.thresholds(model=model, initial={"S": T})
+        assert found.demography.period == period
+        assert "depends_on_initial" in codes(found)
+        periods.add(period)
+    assert len(periods) == 2
+    assert "depends_on_initial" not in codes(epimap.thresholds(model=ON_A_CYCLE))
+
+
+@given(st.floats(0.01, 0.99), st.floats(0.01, 0.999), st.floats(0.1, 2))
+def test_a_stable_ricker_or_mild_smith_slatkin_equilibrium_has_no_2_cycle(s, nearness, l):
+    # With no 2-cycle every bounded orbit of a map of the line converges (Coppel 1955), which is
+    # why these hosts' thresholds need no orbit.
+    x, r = np.geomspace(1e-4, 1e3, 2000), 2 * nearness / (1 - s)
+    for f in (
+        lambda x: s * x + (1 - s) * x * np.exp(r * (1 - x)),
+        lambda x: s * x + (1 - s) * x * (1 + r) / (1 + r * x**l),
+    ):
+        assert (np.sign(f(f(x)) - x) == np.sign(1 - x)).all()
+
+
+def test_identical_strains_on_a_cycle_are_not_ranked():
+    assert epimap.thresholds(model=strains(ON_A_CYCLE, (5, 1), (5, 1))).outcome == "undetermined"
+
+
+def test_three_strains_come_with_what_was_tried():
+    found = epimap.thresholds(model=strains(ON_A_CYCLE, (4.8, 3.3), (2.6, 0.1), (1, 1)))
+    assert (found.outcome, found.winners) == ("coexistence", ["I_1", "I_2"])
+    assert len(found.invasions) == 6
+    assert "work_limit" in codes(found)
+
+
+def test_a_backward_bifurcation_is_bistable_in_any_notation():
+    assert epimap.thresholds(model=BACKWARD).outcome == "bistable"
+    model = typed({"I": "(0.98*(1 - I)*I^2 + 0.98*0.85*I)/0.99"}, infected=["I"])
+    found = epimap.thresholds(model=model)
+    assert (found.outcome, found.growth_factor) == ("bistable", pytest.approx(0.98 * 0.85 / 0.99))
+
+
+@pytest.mark.parametrize("values", [{}, {"birth_rate": 20, "death_rate": 1, "transmission": 0.53}])
+def test_a_typed_model_has_the_catalogue_s_thresholds(values):
+    ours = epimap.thresholds(model=changed(RICKER, **values))
+    theirs = epimap.thresholds(model=changed(TYPED_RICKER, **values))
+    for name in ("R0", "growth_factor", "invasion_exponent", "R0_attractor", "elasticities"):
+        assert getattr(theirs, name) == pytest.approx(getattr(ours, name), rel=1e-9)
+    assert vars(theirs.demography) == pytest.approx(vars(ours.demography))
+    assert (theirs.outcome, codes(theirs)) == (ours.outcome, codes(ours))
+
+
+def test_typed_strains_are_told_apart_and_their_0_over_0_has_its_limit():
+    caught = "s*S*(1 - exp(-(a1*I1 + a2*I2)))*{}/(a1*I1 + a2*I2)"
+    new = {"I1": caught.format("a1*I1"), "I2": caught.format("a2*I2")}
+    equations = {
+        "S": "20*T*exp(-T) + s*S*exp(-(a1*I1 + a2*I2)) + s*(1 - k1)*I1 + s*(1 - k2)*I2",
+        "I1": new["I1"] + " + s*k1*I1",
+        "I2": new["I2"] + " + s*k2*I2",
+    }
+    given = {"s": math.exp(-1), "a1": 4.8, "a2": 2.6, "k1": math.exp(-3.3), "k2": math.exp(-0.1)}
+    fields = {"definitions": {"T": "S + I1 + I2"}, "infected": [*new], "new_infections": new}
+    model = typed(equations, given, **fields)
+    found = epimap.thresholds(model=model, initial={"S": 1})
+    assert [x.R0 for x in found.strains] == pytest.approx([6.183771123528467, 4.952707255664578])
+    assert (found.outcome, found.winners) == ("coexistence", ["I1", "I2"])
+    assert epimap.simulate(model=model, initial={"S": 1}, steps=3).warnings == []
+
+
+def test_a_closed_epidemic_invades_and_burns_out():
+    found = epimap.thresholds(model=CLOSED_SIR, initial={"S": 600, "I": 1, "R": 400})
+    assert (found.R0, found.outcome) == (pytest.approx(1.2), "disease_free")
+    assert found.elasticities == pytest.approx({"beta": 1, "gamma": -1})
+    assert codes(found) == ["depends_on_initial"]
+
+
+def test_a_model_that_leaves_S_implicit_is_not_extinct():
+    new = {"I": "0.5*(1 - I - R)*I"}
+    equations = {"I": new["I"] + " + 0.8*I", "R": "0.9*R + 0.2*I"}
+    found = epimap.thresholds(model=typed(equations, infected=["I"], new_infections=new))
+    assert (found.R0, found.outcome) == (pytest.approx(2.5), "endemic")
+
+
+@pytest.mark.parametrize(
+    ("fields", "missing"),
+    [
+        ({"equations": {"S": "1", "I": "0.5*I + 0.1"}}, "no disease-free equilibrium"),
+        ({"equations": {"S": "1", "I": "0.5*I"}}, "new_infections"),
+    ],
+)
+def test_a_missing_R0_is_explained(fields, missing):
+    found = epimap.thresholds(model=typed(**fields, infected=["I"]))
+    assert found.R0 is None
+    assert missing in found.warnings[0].message
+
+
+def test_thresholds_say_that_they_need_infected():
+    with pytest.raises(epimap.RequestError, match="infected"):
+        epimap.thresholds(model=typed({"x": "x/2"}))
+
+
+def test_an_intervention_is_judged_by_where_it_ends():
+    model = BARRERA | {"schedules": {"transmission": {"at": [30], "values": [0.01]}}}
+    found = epimap.thresholds(model=model)
+    assert (found.R0, found.outcome) == (pytest.approx(0.14252615517675887), "disease_free")
+    assert [(x.code, x.step) for x in found.warnings] == [("scheduled", 30)]
+
+
+def test_under_seasonal_births_the_exponent_is_that_of_the_forced_host():
+    model = BARRERA | {"schedules": {"recruits": {"cycle": [3, 0, 0.5]}}}
+    found, s = epimap.thresholds(model=model), math.exp(-0.1)
+    T = epimap.simulate(model=model, initial={"S": 1}, transient=999, steps=2).series["T"]
+    assert found.invasion_exponent == pytest.approx(np.log(s * T + s / math.e).mean(), rel=1e-10)
+    assert np.prod(s * T / found.R0_attractor + s / math.e) == pytest.approx(1, rel=1e-10)
+    assert (found.R0, found.demography.period, found.outcome) == (None, 3, "endemic")
+
+
+def test_a_sweep_s_thresholds_are_those_of_the_direct_call():
+    births, measures = [0.1, 5, 20, 170], ["R0", "invasion_exponent"]
+    seir = changed(RICKER, progression_rate=0.5) | {"family": "seir"}
+    for model, initial in ((RICKER, None), (TYPED_RICKER, {"S": 1, "I": 1}), (seir, None)):
+        request = {"model": changed(model, death_rate=1), "initial": initial}
+        axes = [{"parameter": "birth_rate", "values": births}]
+        swept = epimap.sweep(**request, axes=axes, measures=measures, steps=200000).measures
+        for i, b in list(enumerate(births))[model is TYPED_RICKER :]:
+            direct = epimap.thresholds(
+                model=changed(request["model"], birth_rate=b), initial=initial
+            )
+            for name, slack in zip(
+                measures, (0, 3 * (direct.invasion_exponent_error or 0)), strict=True
+            ):
+                expected = getattr(direct, name) or math.nan
+                assert swept[name][i] == pytest.approx(expected, abs=slack + 1e-9, nan_ok=True)
