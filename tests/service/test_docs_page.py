@@ -9,9 +9,11 @@ def test_every_example_on_the_page_works_with_no_internet(service, page):
     for block in sorted(blocks, key=lambda block: "opblock-delete" in block.get_attribute("class")):
         block.locator(".opblock-summary-control").click()
         with page.expect_response(lambda reply: reply.request.resource_type == "fetch") as call:
-            block.get_by_role("button", name="Execute").click()
+            block.locator("button.execute").click()
         assert call.value.ok, call.value.url
         block.locator(".live-responses-table").wait_for()
+        # Every block left open slows all later clicks.
+        block.locator(".opblock-summary-control").click()
         if call.value.status == 202:
             service.job(call.value.json()["id"], wait=100)
     assert all(url.startswith((service.url, "data:", "blob:")) for url in requested)
