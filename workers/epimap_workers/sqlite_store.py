@@ -4,7 +4,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import astuple, fields, replace
 from pathlib import Path
 from typing import Any, get_args
@@ -203,17 +203,22 @@ class SqliteStore:
         return bool(db.execute(query, (status, error, now, now + self._keep_seconds, id)).rowcount)
 
     def end(self, id: str, status: Status, error: str | None = None) -> None:
-        # A full disk may refuse even this write. The ending then holds in memory until it fits.
-        self._unsaved.setdefault(id, (status, error))
-        with suppress(StoreFullError):
+        try:
             self._save_endings()
+            self._save_ending(id, status, error)
+        except StoreFullError:
+            # A full disk may refuse even this write. The ending holds in memory until it fits.
+            self._unsaved.setdefault(id, (status, error))
+
+    def _save_ending(self, id: str, status: Status, error: str | None) -> None:
+        with self._writing(durable=True) as db:
+            if self._finish(db, id, status, error, _IS_ACTIVE):
+                db.execute("DELETE FROM leases WHERE job = ?", (id,))
+                db.execute("DELETE FROM parts WHERE job = ?", (id,))
 
     def _save_endings(self) -> None:
         for id, (status, error) in self._unsaved.copy().items():
-            with self._writing(durable=True) as db:
-                if self._finish(db, id, status, error, _IS_ACTIVE):
-                    db.execute("DELETE FROM leases WHERE job = ?", (id,))
-                    db.execute("DELETE FROM parts WHERE job = ?", (id,))
+            self._save_ending(id, status, error)
             self._unsaved.pop(id, None)
 
     def delete(self, id: str) -> None:
