@@ -52,6 +52,10 @@ def test_valid_models_with_extreme_values_get_a_reply_in_the_schema(service, ope
         reply, described = service.http.post(operation.path, json=body), api[operation.path]["POST"]
         assert reply.status_code in (200, 202, 422), (body, reply.text)
         if reply.status_code == 202:
+            # A run may find a fault of the request, such as a population too large to count.
+            if error := service.job(reply.json()["id"], wait=110)["error"]:
+                assert (operation.name, error.startswith("Chunk")) == ("ensemble", False), error
+                return
             reply, described = service.result(reply.json()["id"]), api["/jobs/{id}/result"]["GET"]
         described.validate_response(reply)
 
