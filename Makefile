@@ -22,7 +22,7 @@ lint: .venv/.develops
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: .venv/.develops
+benchmark: .venv/.compares
 	$(BIN)/python -m benchmarks.$(NAME)
 
 openapi: .venv/.runs
@@ -41,4 +41,8 @@ openapi: .venv/.runs
 
 .venv/.develops: .venv/.runs client/pyproject.toml
 	$(INSTALL) -e '.[dev]' -e ./client
+	touch $@
+
+.venv/.compares: .venv/.develops
+	$(INSTALL) -e '.[peers]'
 	touch $@

@@ -158,3 +158,31 @@ def test_a_season_written_with_t_is_found():
     assert (found.kind, found.period) == ("cycle", 52)
     amplitude = 1 / abs(np.exp(2j * np.pi / 52) - 0.5)
     assert np.std([each["x"] for each in found.points]) == pytest.approx(amplitude / 2**0.5)
+
+
+def test_a_share_beside_a_large_count_keeps_its_digits():
+    equations = {"N": "N + 0.1*N*(1 - N/1e8)", "i": "i + b*i*(1 - i) - 0.1*i"}
+    request = {"model": typed(equations, {"b": 0.10001}), "initial": {"N": 1e8, "i": 0.01}}
+    expected = pytest.approx({"N": 1e8, "i": 1 - 0.1 / 0.10001}, rel=1e-9)
+    assert epimap.attractor(**request).points == [expected]
+    assert expected in [each.state for each in epimap.equilibria(**request).equilibria]
+
+
+@pytest.mark.parametrize("equation", ["I/(1 + I)", "I + 0.25*(1 - I)*I - 0.25*I", "I - I^3"])
+def test_exactly_at_its_threshold_a_disease_dies_out(equation):
+    model = typed({"I": f"p*({equation})"}, {"p": 1}, infected=["I"])
+    request = {"model": model, "initial": {"I": 0.1}}
+    found = epimap.attractor(**request)
+    assert (found.points, found.compartments["I"].persists) == ([{"I": 0}], False)
+    swept = epimap.sweep(**request, axes=[{"parameter": "p", "values": [1]}], measures=["persists"])
+    assert swept.measures["persists"]["I"].tolist() == [0]
+
+
+def test_an_orbit_that_passes_a_neutral_cycle_is_not_on_it():
+    model = typed({"p": "p + 0.5*sin(x)", "x": "x + p + 0.5*sin(x)"})
+    assert epimap.attractor(model=model, initial={"x": 3, "p": 0.1}).kind == "quasiperiodic"
+
+
+def test_a_cycle_on_which_nearly_tied_strains_creep_is_not_quasiperiodic():
+    model = changed(RICKER, birth_rate=60, death_rate=1, transmission_2=5 + 1e-8) | {"strains": 2}
+    assert epimap.attractor(model=model, steps=20000).kind in ("undetermined", "cycle")

@@ -82,3 +82,25 @@ def test_persists_is_decided_by_the_exponent_after_an_underflow_but_not_after_ab
     request = grid(model, 2, ("persists", "final"), I=(0, 1)) | {"initial": {"S": 1}}
     found = epimap.sweep(**request).measures
     assert (found["final"]["I"].tolist(), found["persists"]["I"].tolist()) == ([0, 0], [0, 1])
+
+
+def test_cycles_in_phase_and_in_antiphase_are_two():
+    model = typed({"x": "3.2*x*(1 - x)", "y": "3.2*y*(1 - y)"})
+    found = epimap.sweep(**grid(model, 20, x=(0.1, 0.9), y=(0.11, 0.91)))
+    gaps = [abs(each.points[0]["x"] - each.points[0]["y"]) for each in found.attractors]
+    assert sorted(gaps) == pytest.approx([0, (4.2 * 0.2) ** 0.5 / 3.2], abs=1e-9)
+
+
+def test_a_large_count_does_not_hide_the_basins_of_a_share():
+    model = typed({"N": "N/2 + 1e8", "x": "x + x*(1 - x)*(x - 0.3)"})
+    found = epimap.sweep(**grid(model, 50, x=(0.01, 0.99)))
+    assert [each.share for each in found.attractors] == [0.3, 0.7]
+
+
+def test_persists_is_by_compartment():
+    given = {"birth_rate": 5, "dispersal": 0, "transmission_2": 0.01}
+    model = changed(RICKER, **given) | {"family": "sis_patches"}
+    found = epimap.attractor(model=model).compartments
+    swept = epimap.sweep(**grid(model, 1, ("persists",), I_1=(1, 1))).measures["persists"]
+    assert [found["I_1"].persists, found["I_2"].persists] == [True, False]
+    assert [swept["I_1"][0], swept["I_2"][0]] == [1, 0]

@@ -5,7 +5,17 @@ import pytest
 from hypothesis import given, settings
 
 import epimap
-from tests.samples import BARRERA, HENON, RICKER, changed, codes, logistic, models, typed
+from tests.samples import (
+    BARRERA,
+    CLOSED_SIR,
+    HENON,
+    RICKER,
+    changed,
+    codes,
+    logistic,
+    models,
+    typed,
+)
 
 
 def diagram(model, parameter, start, stop, **fields):
@@ -135,3 +145,34 @@ def test_every_smooth_bifurcation_has_a_multiplier_on_the_unit_circle(model):
         lifted = dict.fromkeys([k for k, x in state.items() if not x], 0)
         jacobian = np.array([(step(lifted | {k: h[k]}) - step({})) / h[k] for k in state])
         assert np.abs(np.abs(np.linalg.eigvals(jacobian)) - 1).min() < 1e-4
+
+
+def test_a_closed_epidemic_has_the_one_branch_of_its_start():
+    found = diagram(CLOSED_SIR, "beta", 0, 1, initial={"S": 999, "I": 1})
+    assert (summary(found), codes(found)) == ([("transcritical", 1, 0.1)], ["undefined"])
+    assert [each.series["S"] for each in found.branches] == [pytest.approx(1000)]
+
+
+def test_a_pole_is_no_bifurcation():
+    found = diagram(typed({"x": "a*x + 1"}), "a", -2, 2, initial={"x": 3})
+    assert (summary(found), codes(found)) == ([("flip", 1, -1)], ["not_converged"])
+
+
+def test_a_search_that_meets_each_cycle_often_raises_no_alarm():
+    assert diagram(RICKER, "birth_rate", 1, 100, max_period=2).warnings == []
+
+
+def test_a_pathogen_count_beside_shares_has_one_threshold():
+    equations = {"S": "S + 0.001*(1 - S) - new", "I": "0.8*I + new", "B": "0.7*B + 1e9*I"}
+    model = typed(
+        equations, {"b": 0.3}, definitions={"new": "b*S*B/(B + 2e9)"}, infected=["I", "B"]
+    )
+    start = {"S": 1, "I": 1e-4}
+    found = diagram(model, "b", 0, 1, initial=start)
+    assert (summary(found), len(found.branches)) == ([("transcritical", 1, 0.12)], 2)
+    assert epimap.equilibria(model=model, initial=start).equilibria[-1].stability == "stable"
+
+
+def test_equations_that_are_degenerate_everywhere_raise_nothing():
+    model = typed({"x": "x", "y": "(a/y - exp(a))*min(-y, 2*x)"})
+    assert diagram(model, "a", 0, 2, initial={"x": 2, "y": 0.3}, max_period=2).branches

@@ -89,3 +89,11 @@ def test_seir_has_its_two_equilibria_at_any_scale(recruits):
     found = epimap.equilibria(model=changed(BARRERA, **given) | {"family": "seir"}).equilibria
     summary = [(each.kind, each.stability) for each in found]
     assert summary == [("disease_free", "unstable"), ("endemic", "stable")]
+
+
+def test_an_absent_strain_s_huge_multiplier_makes_no_false_cycles():
+    caught = "S*(1 - exp(-8*(1 + cos(2*pi*t/52)/4)*I/1e6))"
+    equations = {"S": f"S - {caught} + (1e6 - S)/2600", "I": f"{caught} + 0.5*I"}
+    request = {"model": typed(equations, infected=["I"]), "initial": {"S": 6e4, "I": 100}}
+    found = epimap.cycles(**request, period=1).cycles
+    assert [each.points for each in found] == [[pytest.approx({"S": 1e6, "I": 0})]]

@@ -37,7 +37,7 @@ def test_at_a_stable_equilibrium_R0_attractor_is_R0(model, q):
     alone, found = epimap.thresholds(model=model), epimap.thresholds(model=patches)
     assume(alone.demography.stable)
     assert found.R0_attractor == pytest.approx(alone.R0, rel=1e-9)
-    assert found.R0 == pytest.approx(alone.R0, rel=1e-9)
+    assert pytest.approx(alone.R0, rel=1e-9) == found.R0
     assert found.invasion_exponent == pytest.approx(math.log(alone.growth_factor), abs=1e-9)
 
 
@@ -201,3 +201,108 @@ def test_a_sweep_s_thresholds_are_those_of_the_direct_call():
             ):
                 expected = getattr(direct, name) or math.nan
                 assert swept[name][i] == pytest.approx(expected, abs=slack + 1e-9, nan_ok=True)
+
+
+@pytest.mark.parametrize("family", ["sir", "seir"])
+@pytest.mark.parametrize("R0", [0.27, 0.9999, 1.0001])
+def test_slow_demography_and_a_large_population_leave_no_false_trace(family, R0):
+    given = {"recruits": -1e8 * math.expm1(-4e-5), "death_rate": 4e-5, "recovery_rate": 0.2}
+    given |= {"transmission": 1} | ({"progression_rate": 0.3} if family == "seir" else {})
+    model = {"family": family, "incidence": "frequency", "parameters": given}
+    model = changed(model, transmission=R0 / epimap.thresholds(model=model).R0)
+    assert epimap.thresholds(model=model).outcome == ("endemic" if R0 > 1 else "disease_free")
+    (point,) = epimap.attractor(model=model).points
+    assert point["S"] == pytest.approx(1e8 / max(R0, 1), rel=1e-8)
+    assert (point["R"] > 0) == (R0 > 1)
+
+
+def test_the_weaker_of_two_nearly_tied_strains_is_excluded():
+    equations = {"S": "S + 0.02*(1 - S) - 0.5*S*I - 0.50001*S*J", "I": "I + 0.5*S*I - 0.12*I"}
+    model = typed(equations | {"J": "J + 0.50001*S*J - 0.12*J"}, infected=["I", "J"])
+    found = epimap.thresholds(model=model, initial={"S": 0.9, "I": 0.01, "J": 0.01})
+    assert (found.outcome, found.winners) == ("exclusion", ["J"])
+
+
+CLOSED = changed(BARRERA, recruits=0, death_rate=0, transmission=0.00125, recovery_rate=0.1)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        CLOSED,
+        changed(CLOSED, waning_rate=0.01) | {"family": "sir"},
+        typed({"S": "S - S*I/800 + I/10", "I": "I + S*I/800 - I/10"}, infected=["I"]),
+    ],
+)
+def test_a_closed_population_s_outcome_counts_those_infected_at_the_start(model):
+    found = epimap.thresholds(model=model, initial={"S": 50, "I": 50})
+    assert (found.growth_factor < 1, found.outcome) == (True, "endemic")
+
+
+def test_imported_cases_leave_no_threshold():
+    model = typed({"S": "S + 0.02*(1 - S) - S*I/10", "I": "0.8*I + S*I/10 + 1e-6"}, infected=["I"])
+    found = epimap.thresholds(model=model, initial={"S": 1, "I": 0.1})
+    assert (found.invasion_exponent, found.outcome) == (None, "endemic")
+
+
+def test_a_population_that_a_schedule_closes_keeps_the_size_it_has_by_then():
+    closing = {"at": [50], "values": [0]}
+    request = {"model": BARRERA | {"schedules": {"recruits": closing, "death_rate": closing}}}
+    request["initial"] = {"S": 0.1, "I": 0.1}
+    last = epimap.simulate(**request, steps=500).series["I"][-1]
+    assert epimap.thresholds(**request).outcome == "endemic"
+    assert epimap.equilibria(**request).equilibria[-1].state["I"] == pytest.approx(last)
+
+
+def test_a_host_at_its_flip_is_not_closed():
+    found = epimap.thresholds(model=typed({"S": "S*exp(2*(1 - S))", "I": "S*I/2"}, infected=["I"]))
+    assert not any("closed" in each.message for each in found.warnings)
+
+
+def test_a_sweep_of_the_long_run_must_outlast_its_schedules():
+    model = BARRERA | {"schedules": {"transmission": {"at": [5000], "values": [0.01]}}}
+    with pytest.raises(epimap.RequestError, match="step 5000"):
+        epimap.sweep(model=model, axes=[{"initial": "I", "values": [1]}], measures=["persists"])
+
+
+def test_a_slow_wipe_out_is_extinction_and_among_shares_a_warning():
+    given = {"birth_rate": 0.3, "death_rate": 0.1, "recovery_rate": 0.05, "transmission": 3}
+    model = {"incidence": "frequency", "parameters": given | {"disease_death_rate": 0.5}}
+    found = epimap.thresholds(model=changed(model, crowding=1) | {"recruitment": "ricker"})
+    assert found.outcome == "extinction"
+    found = epimap.thresholds(model=model | {"recruitment": "geometric"})
+    assert (found.outcome, codes(found)) == ("endemic", ["host_declines"])
+
+
+def test_an_outcome_that_rests_on_negative_numbers_says_so():
+    model = changed(RICKER, crowding=None, capacity=1, birth_rate=3.1, transmission=3)
+    model |= {"recruitment": "logistic"}
+    for found in (epimap.thresholds(model=model), epimap.attractor(model=model)):
+        assert {"negative_recruitment", "negative_state"} <= set(codes(found))
+
+
+def test_models_with_S_implicit_need_neither_new_infections_nor_shares():
+    model = typed({"I": "0.8*I + 0.5*(1 - I - R)*I", "R": "0.99*R + 0.2*I"}, infected=["I"])
+    found = epimap.thresholds(model=model, initial={"I": 0.1, "R": 0.3})
+    assert (found.invasion_exponent, found.outcome) == (pytest.approx(math.log(1.3)), "endemic")
+    counts = typed({"I": "0.8*I + 2*I^2/1e4*(1 - I/1e4)"}, infected=["I"])
+    assert epimap.thresholds(model=counts, initial={"I": 1}).outcome == "bistable"
+    assert len(epimap.equilibria(model=counts, initial={"I": 1}).equilibria) == 3
+
+
+def test_a_strain_that_underflows_in_each_season_persists():
+    model = changed(BARRERA, recovery_rate=3) | {"incidence": "frequency"}
+    model["schedules"] = {"transmission": {"cycle": [100] * 200 + [0] * 250}}
+    found = epimap.attractor(model=model)
+    assert (found.kind, found.compartments["I"].persists) == ("undetermined", True)
+    assert "underflow" in codes(found)
+    axes = [{"parameter": "recovery_rate", "values": [3, 9]}]
+    swept = epimap.sweep(model=model, axes=axes, measures=["persists"])
+    assert swept.measures["persists"]["I"].tolist() == [1, 0]
+
+
+def test_a_parameter_may_appear_in_new_infections_or_an_output_alone():
+    fields = {"infected": ["I"], "new_infections": {"I": "b*S*I"}, "definitions": {"u": "c*S"}}
+    request = {"model": typed({"S": "1", "I": "0.9*I"}, {"b": 0.2, "c": 3}, **fields)}
+    assert pytest.approx(2 / 3) == epimap.thresholds(**request).R0
+    assert epimap.attractor(**request, outputs=["u"]).points == [{"u": 3}]

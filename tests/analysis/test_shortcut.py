@@ -39,22 +39,23 @@ SWEEPS = {
 @pytest.mark.parametrize("request_", SWEEPS.values(), ids=list(SWEEPS))
 def test_the_answer_is_that_of_the_full_iteration(monkeypatch, request_):
     request_ = request_ | {"measures": [*EXACT, "mean", "lyapunov"], "keep": 5}
-    work, advance = [], Batch.advance
+    skipped, advance = [], Batch.advance_until_repeat
 
-    def counted(self, steps, names=(), every=1, points=None):
-        work[-1] += steps * (self.size if points is None else points.size)
-        return advance(self, steps, names, every, points)
+    def counted(*arguments):
+        left, before = advance(*arguments)
+        skipped[-1] += left.sum()
+        return left, before
 
     monkeypatch.setenv("EPIMAP_THREADS", "1")
-    monkeypatch.setattr(Batch, "advance", counted)
+    monkeypatch.setattr(Batch, "advance_until_repeat", counted)
     results = []
     for lap in (shortcut.LAP, 10**9):
         monkeypatch.setattr(shortcut, "LAP", lap)
-        work.append(0)
+        skipped.append(0)
         results.append(epimap.sweep(**request_))
     quick, full = (result.measures for result in results)
 
-    assert work[0] < work[1]
+    assert skipped[0] > skipped[1] == 0
     np.testing.assert_array_equal(*(result.status for result in results))
     for name in full["final"]:
         for measure in EXACT:

@@ -61,7 +61,7 @@ def test_R0_and_its_elasticities(family):
 
     given = member(family)["parameters"]
     found = epimap.thresholds(model=member(family))
-    assert found.R0 == pytest.approx(R0(**given), rel=1e-12)
+    assert pytest.approx(R0(**given), rel=1e-12) == found.R0
     for name, x in given.items():
         slope = math.log(R0(**given | {name: x * 1.00001}) / R0(**given | {name: x / 1.00001}))
         assert found.elasticities[name] == pytest.approx(slope / 2 / math.log(1.00001), abs=1e-8)
@@ -109,7 +109,7 @@ def test_new_infections_are_counted_where_they_end_the_step():
     contacts = 4 / (1 - math.exp(-0.1)) * 0.02 * (1 - math.exp(-0.1)) / 0.1
     F, V = np.outer([0.5, 0.08], [contacts] * 2), np.array([[0.5, 0], [0.08, 0.4]])
     expected = np.abs(np.linalg.eigvals(F @ np.linalg.inv(np.eye(2) - V))).max()
-    assert epimap.thresholds(model=FLOWS).R0 == pytest.approx(expected)
+    assert pytest.approx(expected) == epimap.thresholds(model=FLOWS).R0
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from epimap.analysis.biology import biology_notices
 from epimap.analysis.destiny import Destinies, Windows, pursue
 from epimap.analysis.jacobian import step_and_jacobian
 from epimap.analysis.multipliers import multipliers
@@ -177,6 +178,11 @@ def _judged(end: Reached, stretch: Stretch, max_period: int) -> Reached:
         message = f"The orbit is on a cycle of {lap} steps, beyond max_period. Raise max_period."
         return replace(end, doubt=Notice("work_limit", message))
     kind = "undetermined" if lap else motion(stretch)
+    if kind == "quasiperiodic":
+        # A cycle that creeps has an exponent of 0 too, as where two strains nearly tie.
+        state = end.state[None]
+        creeps = end.orbits.closest_return(state, scale_of(state), 64, 0)[1][0] < 1e-6
+        kind = "undetermined" if creeps else kind
     if kind == "undetermined" and end.orbits.season.period is None:
         message = (
             f"The model depends on t in a way that does not repeat within {LONGEST_PERIOD} steps, "
@@ -269,15 +275,17 @@ def _compartment(end: Reached, name: str, index: int, series: Array) -> Compartm
             column = end.state.size + index
             lows, highs = end.stretch.low[:, column], end.stretch.high[:, column]
             low, high, mean = lows.min(), highs.max(), end.stretch.mean[column]
-            persists = low > 0 and highs[-1] > 1e-12 * high
+            lasts = highs[-1] > 1e-12 * high
         else:
             low, high, mean = series.min(), series.max(), series.mean()
-            persists = low > 0
+            lasts = high > 0
         period = _period(series / (size or 1), cyclic=end.lap > 0) if np.isfinite(size) else None
-    verdict: bool | None = bool(persists)
+    verdict: bool | None = bool(low > 0 and lasts)
     for i, names in enumerate(system.strains.values()):
         if name in names:
             verdict = None if end.destiny.doubtful[0, i] else bool(end.destiny.persists[0, i])
+            # One compartment of a strain can empty while the others go on.
+            verdict = verdict and bool(lasts or end.destiny.revived[0])
     return Compartment(finite(low), finite(high), finite(mean), period, verdict)
 
 
@@ -285,8 +293,10 @@ def _warnings(end: Reached, steps: int | None) -> Iterator[Notice]:
     destiny, strains = end.destiny, np.array(list(end.orbits.system.strains))
     if end.kind == "divergent":
         yield Notice("diverged", f"The state was infinite or undefined within {end.steps} steps.")
-    if destiny.negative[0] or (end.stretch and _goes_negative(end, end.stretch)):
-        message = "A compartment goes negative. The equations were followed as written."
+    lasting = [] if end.kind == "divergent" else biology_notices(end.orbits, end.state, end.lap)
+    yield from lasting
+    if destiny.negative[0] and not any(each.code == "negative_state" for each in lasting):
+        message = "A compartment goes negative on the way. The equations were followed as written."
         yield Notice("negative_state", message)
     if end.doubt:
         yield end.doubt
@@ -312,12 +322,6 @@ def _warnings(end: Reached, steps: int | None) -> Iterator[Notice]:
                 else ", and the orbit has not arrived yet, so the points are approximate."
             ),
         )
-
-
-def _goes_negative(end: Reached, stretch: Stretch) -> bool:
-    system = end.orbits.system
-    watched = [name in system.nonnegative for name in system.variables]
-    return bool((stretch.low[:, : len(watched)][:, watched] < 0).any())
 
 
 def _exponent_warnings(

@@ -48,10 +48,10 @@ class Basin:
 
 
 def mark_type(system: System) -> np.dtype[Any]:
-    size = (len(system.variables),)
+    size = len(system.variables)
     whole = [(name, "<i8") for name in ("sort", "lap", "period", "first", "count")]
-    boxes = [(name, "<f8", size) for name in ("state", "low", "high", "least", "most")]
-    return np.dtype([*whole, ("clock", "<f8"), *boxes])
+    boxes = [(name, "<f8", (size + 1,)) for name in ("low", "high", "least", "most")]
+    return np.dtype([*whole, ("clock", "<f8"), ("state", "<f8", (size,)), *boxes])
 
 
 @lru_cache(maxsize=64)
@@ -70,11 +70,11 @@ def marks(orbits: Orbits, ends: Destinies) -> NDArray[Any]:
     laps = np.where(ends.collapsed, orbits.season.period or 1, cycles.lap)
     sort = np.where(laps > 0, np.where(cycles.neutral, _CONTINUUM, _CYCLE), _OTHER)
     sort[cycles.repelling], sort[ends.diverged] = _STUCK, _NONE
-    found["low"] = found["high"] = states
+    found["low"] = found["high"] = np.column_stack([states, np.ones(len(states))])
     for at in (np.flatnonzero((laps > 1) & ~ends.collapsed), np.flatnonzero(sort == _OTHER)):
         if at.size:
             steps = np.where(laps[at], laps[at], _WINDOW)
-            found["low"][at], found["high"][at] = orbits[at].extent(states[at], steps)
+            found["low"][at], found["high"][at] = orbits[at].outline(states[at], steps)
     if (at := np.flatnonzero(sort == _OTHER)).size:
         recurrence, length = _stretching(system)
         values = recurrence.run(orbits[at].at(states[at]) | whole_tangent(system).blank, _WINDOW)
@@ -205,6 +205,6 @@ class Basins:
             points=listed_states(columns_of(system, orbits.along(count), path)),
             share=int(row["count"]) / points,
             continuum=bool(sort == _CONTINUUM),
-            min=dict(zip(system.variables, row["least"].tolist(), strict=True)),
-            max=dict(zip(system.variables, row["most"].tolist(), strict=True)),
+            min=dict(zip(system.variables, row["least"][:-1].tolist(), strict=True)),
+            max=dict(zip(system.variables, row["most"][:-1].tolist(), strict=True)),
         )

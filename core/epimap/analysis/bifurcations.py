@@ -106,6 +106,8 @@ def offshoots(curve: Curve, point: Point, *, doubled: bool) -> list[tuple[Curve,
         direction[free] -= np.linalg.pinv(sums[:, free]) @ sums @ direction[:-1]
     if not doubled:
         direction -= (direction @ point.tangent) * point.tangent
+    if not np.linalg.norm(direction) > 1e-9:
+        return []
     direction /= np.linalg.norm(direction)
 
     found = []
@@ -114,6 +116,8 @@ def offshoots(curve: Curve, point: Point, *, doubled: bool) -> list[tuple[Curve,
             guess = point.position + sign * distance * direction
             state, value = curve.state(guess), curve.value(guess)
             other = Curve(curve.diagram, state, value, curve.lap * (2 if doubled else 1))
+            if other.slides and not doubled:
+                break
             normal = sign * direction * other.units / curve.units
             first = other.correct(other.position(state, value), normal)
             if first is not None and np.abs(first.multipliers - 1).min(initial=1) < 0.02:

@@ -39,7 +39,8 @@ class Trace:
             distance, foot, chord = _nearest(line, position)
             if distance < 1e-9:
                 return True
-            if distance < 0.03 * np.linalg.norm(chord) + 1e-6 and not state[curve.held].any():
+            near_face = np.abs(position[:-1][curve.held]).max(initial=0) < 1e-12
+            if distance < 0.03 * np.linalg.norm(chord) + 1e-6 and near_face:
                 point = curve.correct(foot, chord)
                 if point is not None and np.abs(point.position - position).max() < 1e-6:
                     return True
@@ -55,8 +56,10 @@ class Trace:
             to_wall, to_end = self._room(a)
             if to_wall < 1e-5:
                 self._end_on_wall(a, to_wall)
-            if to_wall < 1e-5 or to_end < 1e-11 or size > 1e9:
+            if to_wall < 1e-5 or to_end < 1e-11:
                 return False
+            if size > 1e7:
+                break
             step = min(step, _LONGEST * max(size, 1), 0.9 * to_wall, to_end)
             b = self._step(a, step, last=step == to_end)
             if b is not None and self._halves(a, b):

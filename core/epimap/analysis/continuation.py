@@ -99,6 +99,7 @@ class _Explorer:
         if point is None:
             self.skipped = True
             return
+        self.skipped |= curve.slides or bool((np.abs(point.multipliers - 1) < 1e-12).any())
         trace = self._begun(curve, [point])
         if not trace.extend():
             trace.turn_round()
@@ -159,8 +160,7 @@ def continuation(request: ContinuationRequest) -> Continuation:
     search = search_in(model, request, {name: values})
     unit, cut_short = search.orbits.season.period or 1, []
     seeds = _seeds(model, search, name, values, unit, 0.25)[0]
-    sizes = [np.abs(path).max(axis=0) for path, _ in seeds if path.any()]
-    typical = np.quantile(sizes, 0.75, axis=0) if sizes else (search.box.high - search.box.low) / 8
+    typical = _typical(seeds, search)
     diagram = Diagram(
         search.orbits[0], name, low, high, search.box, search.sums, typical, _OPERATIONS
     )
@@ -212,9 +212,16 @@ def _seeds(
     roots = search.cycles(period, share, exactly=period > (search.orbits.season.period or 1))
     for path, case in zip(roots.paths, roots.case, strict=True):
         start = search.starts[case]
-        if np.allclose(search.sums @ path[0], search.sums @ start, 0, 1e-6 * np.abs(start).max()):
+        if np.allclose(search.sums @ path[0], search.sums @ start, 1e-6, 1e-12):
             found.append((path, float(values[case])))
     return found, roots.exhausted
+
+
+def _typical(seeds: list[Seed], search: Search) -> Array:
+    """A size for each variable: one of the larger that it has where it is not 0."""
+    sizes = np.reshape([np.abs(path).max(axis=0) for path, _ in seeds], (-1, search.box.low.size))
+    found = np.array([np.quantile(x[x > 0], 0.75) if x.any() else 0 for x in sizes.T])
+    return np.where(found > 0, found, found.max() or (search.box.high - search.box.low) / 8)
 
 
 def _shown(diagram: Diagram, path: Array, value: float) -> list[dict[str, float]]:
@@ -250,12 +257,12 @@ def _warnings(explorer: _Explorer, cut_short: list[int]) -> Iterator[Notice]:
     if lost := sorted({f"{value:.6g}" for trace in explorer.traces for value in trace.lost}):
         yield Notice(
             "not_converged",
-            f"A branch could not be followed past {listed(lost)}: the equations are singular "
-            "there, or the cycle is too unstable for a double.",
+            f"A branch could not be followed past {listed(lost)}: it runs off to infinity "
+            "there, the equations are singular, or the cycle is too unstable for a double.",
         )
     if explorer.skipped:
         yield Notice(
             "undefined",
-            "Some equilibria or cycles are left out, because they form a continuum, as with tied "
-            "strains, or their Jacobian is not finite.",
+            "Some equilibria or cycles are left out, because they form a continuum, as in a closed "
+            "population or with tied strains, or their Jacobian is not finite.",
         )

@@ -79,6 +79,8 @@ class Curve:
 
         free, values = ~self.held, np.linspace(diagram.low, diagram.high, 9)[1:-1]
         sums = conserved(diagram.at(values), diagram.box, free)[:, free] * size[free]
+        self.slides = len(sums) > len(diagram.sums)
+        """Whether it is one of a continuum of such curves, even with the model's sums fixed."""
         inner = null_space(sums) if sums.size else np.eye(size[free].size)
         self._moves = np.zeros((state.size + 1, inner.shape[1] + 1))
         self._moves[:-1, :-1][free], self._moves[-1, -1] = inner, 1

@@ -12,7 +12,7 @@ from epimap.analysis.notices import Notice
 from epimap.analysis.orbits import Orbits
 from epimap.analysis.region import box_of
 from epimap.analysis.roots import MOST_CYCLES, Roots, Search
-from epimap.analysis.seasons import repeating_season, schedule_notices
+from epimap.analysis.seasons import after_the_changes, repeating_season, schedule_notices
 from epimap.analysis.start import columns_of, listed_states, stacked, start_at, starting_values
 from epimap.kernels.tape import Array, Values
 from epimap.models.model import Model
@@ -49,9 +49,11 @@ def search_in(model: Model, request: EquilibriaRequest, varied: Values) -> Searc
     values = start_at(model, varied) if varied else starting_values(model)
     count = max(map(np.size, varied.values()), default=1)
     orbits, starts = Orbits(system, values, season), stacked(values, system.variables, count)
-    samples = np.concatenate([starts, cured_state(system, values, count)])
+    cured = cured_state(system, values, count)
     twice = orbits[np.arange(2 * count) % count]
-    return Search(orbits, starts, box_of(twice, samples, request.bounds))
+    return Search(
+        orbits, starts, cured, box_of(twice, np.concatenate([starts, cured]), request.bounds)
+    )
 
 
 def bounds_of(search: Search) -> dict[str, list[float]]:
@@ -61,7 +63,7 @@ def bounds_of(search: Search) -> dict[str, list[float]]:
 
 @np.errstate(all="ignore")
 def cycles(request: CyclesRequest) -> Cycles:
-    model, period = request.built.in_the_end(), request.period
+    model, period = after_the_changes(request.built), request.period
     search = search_in(model, request, {})
     roots = search.cycles(period)
     found = [

@@ -8,11 +8,13 @@ from typing import Literal
 import numpy as np
 
 from epimap.analysis.attractor import Reached, reach
+from epimap.analysis.biology import biology_notices
 from epimap.analysis.destiny import Windows, pursue
 from epimap.analysis.disease_free import host_equilibrium, host_start, with_no_disease
 from epimap.analysis.identity import merged
 from epimap.analysis.invasion import Residence
 from epimap.analysis.jacobian import spectral_radii, stability, step_and_jacobian
+from epimap.analysis.newton import slackest
 from epimap.analysis.next_generation import generations
 from epimap.analysis.notices import Code, Notice, finite
 from epimap.analysis.orbits import Orbits
@@ -108,11 +110,17 @@ def host_facts(model: Model, values: Values) -> HostFacts:
         regime = "growth"
     elif end.lap and not end.state.any() and empty_means_extinct(model, values):
         regime = "decline" if _is_geometric(model) else "extinction"
-    closed = bool(end.lap and end.destiny.cycles.neutral[0] and facts.demography.stable is None)
+    closed = end.lap > 0 and _slides(end)
     period = end.period if regime in ("equilibrium", "cycle") else None
     warnings = [] if closed else _host_warnings(end, regime)
     demography = replace(facts.demography, regime=regime, period=period)
     return HostFacts(demography, facts.Rd, closed, warnings, end)
+
+
+def _slides(end: Reached) -> bool:
+    """Whether a multiplier is 1, as where every size of the population is an equilibrium."""
+    state = end.state[None]
+    return bool(slackest(state, end.orbits.lap(state, end.lap)[1])[0][0] < 1e-11)
 
 
 def _equilibrium_facts(model: Model, values: Values) -> HostFacts:
@@ -140,12 +148,12 @@ def empty_means_extinct(model: Model, values: Values) -> bool:
     """Whether all variables at 0 is the end of the host. It is not if S is left implicit, as in
     a model of I and R alone, and infection then goes on there."""
     system = model.system
-    if model.member or system.stages or not system.uninfected:
+    if model.member or system.stages or not (system.uninfected and system.strains):
         return model.reduction in ("full", "demography") and bool(system.uninfected)
-    if system.new_infections is None:
-        return bool(host_start(system, values).any())
-    strains = generations(system, values, np.zeros((1, len(system.uninfected))))
-    return not any((each.F > 0).any() for each in strains.values())
+    # A host helps its disease to grow. The immune, or a lack of hosts in the equations, do not.
+    hosts = np.outer([0, 1], np.abs(host_start(system, values)[0]) + 1)
+    factors = np.max([x.growth_factor for x in generations(system, values, hosts).values()], axis=0)
+    return not factors[0] >= factors[1]
 
 
 def _host_warnings(end: Reached, regime: Regime) -> list[Notice]:
@@ -154,6 +162,8 @@ def _host_warnings(end: Reached, regime: Regime) -> list[Notice]:
         code: Code = "diverged" if end.kind == "divergent" else "negative_state"
         message = "Without disease the host goes negative, so the equations leave biology."
         warnings.append(Notice(code, message))
+    else:
+        warnings += biology_notices(end.orbits, end.state, end.lap)
     if end.doubt:
         warnings.append(
             replace(end.doubt, message=f"The host's regime is open. {end.doubt.message}")
@@ -190,7 +200,7 @@ def _attractor_count(end: Reached) -> int:
         np.where(ends.collapsed[at, None], 0, ends.cycles.point[at]),
         orbits.later(ends.steps[at]),
     )
-    box = later.extent(states, np.where(laps[at], laps[at], 2048))
+    box = later.outline(states, np.where(laps[at], laps[at], 2048))
     first = merged(later, states, laps[at], *box, at.size)
     return at.size if first is None else np.unique(first).size
 

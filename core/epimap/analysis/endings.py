@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from epimap.analysis.basins import mark_type, marks
 from epimap.analysis.destiny import Destinies, Windows, present_on, pursue
-from epimap.analysis.orbits import Mask, Orbits, strain_sizes
+from epimap.analysis.orbits import Mask, Orbits, strain_sizes, variables_of
 from epimap.analysis.periods import least_periods, settle
-from epimap.analysis.seasons import Season, season_of
+from epimap.analysis.persistence import NEGLIGIBLE
+from epimap.analysis.seasons import season_of
 from epimap.analysis.start import stacked
 from epimap.kernels.tape import Array, Values
 from epimap.requests.sweep import SweepRequest
@@ -24,8 +25,6 @@ class Endings:
     def __init__(self, request: SweepRequest, start: Values, end: Values, alive: Mask) -> None:
         system, season = request.built.system, season_of(request.built, request.varied_parameters())
         self._request, self._alive, self._steps = request, alive, request.transient + request.steps
-        if self._steps < season.begins:
-            season = Season(None)
         self._orbits = Orbits(system, start, season)[alive]
         self._starts = stacked(start, system.variables, alive.size)[alive]
         self._started = strain_sizes(system, self._starts) > 0
@@ -50,9 +49,9 @@ class Endings:
         measures, system, ends = self._request.measures, self._orbits.system, self._destinies()
         found: dict[str, NDArray[Any]] = {}
         if "persists" in measures:
-            persists = np.where(ends.diverged[:, None], np.nan, ends.persists)
-            for column, names in zip(persists.T, system.strains.values(), strict=True):
-                found |= {f"persists/{name}": self._spread(column) for name in names}
+            persists = np.where(ends.diverged[:, None], np.nan, self._by_variable(ends))
+            for name in system.infected:
+                found[f"persists/{name}"] = self._spread(persists[:, system.variables.index(name)])
             tally["doubtful"] += int(np.sum(ends.doubtful.any(axis=1)))
         if "basin" in measures:
             found["basin"] = np.zeros(self._alive.size, mark_type(system))
@@ -61,6 +60,21 @@ class Endings:
                 tally["invadable"] += int(np.sum(ends.cycles.invaders.any(axis=1)))
         tally["diverged_later"] += int(np.sum(ends.diverged))
         return found
+
+    def _by_variable(self, ends: Destinies) -> Mask:
+        """One compartment of a strain can empty while the others go on."""
+        system = self._orbits.system
+        persists = variables_of(system, ends.persists)
+        at = np.flatnonzero(ends.persists.any(axis=1) & ~ends.revived)
+        if len(system.infected) > len(system.strains) and at.size:
+            steps = np.where(ends.cycles.lap[at], ends.cycles.lap[at], 1024)
+            high = self._orbits.later(ends.steps)[at].extent(ends.cycles.point[at], steps)[1]
+            for size, names in zip(
+                strain_sizes(system, high).T, system.strains.values(), strict=True
+            ):
+                for i in map(system.variables.index, names):
+                    persists[at, i] &= high[:, i] >= NEGLIGIBLE * size
+        return persists
 
     def _destinies(self) -> Destinies:
         """An orbit that is not yet on a stable cycle is run again, watched, and for longer."""

@@ -11,7 +11,7 @@ from epimap.analysis.cycles import bounds_of, search_in
 from epimap.analysis.demography import empty_means_extinct, known_facts
 from epimap.analysis.jacobian import Eigenvalue, Stability, spectrum_of, step_and_jacobian
 from epimap.analysis.notices import Notice
-from epimap.analysis.seasons import schedule_notices, season_of
+from epimap.analysis.seasons import after_the_changes, schedule_notices, season_of
 from epimap.analysis.sis_equilibria import Candidate, Search
 from epimap.analysis.start import by_name, starting_values, state_of
 from epimap.errors import Fault, RequestError
@@ -59,7 +59,7 @@ def solved_member(model: Model) -> Member | None:
 
 @np.errstate(all="ignore")
 def equilibria(request: EquilibriaRequest) -> Equilibria:
-    model = request.built.for_thresholds()
+    model = after_the_changes(request.built).for_thresholds()
     system, values = model.system, starting_values(model)
     _refuse_if_timed(model)
     if member := solved_member(model):
@@ -98,7 +98,7 @@ def _refuse_if_timed(model: Model) -> None:
     advice = f"Ask /cycles for period {period}, or use" if period else "Use /simulate or"
     detail = (
         "The model changes from step to step, through a periodic schedule or t, so it has no "
-        f"equilibria: a state that one step keeps, the next moves. {advice} /attractor."
+        f"equilibria, apart from states that the change does not touch. {advice} /attractor."
     )
     raise RequestError([Fault("/model/schedules" if model.schedules else "/model", detail)])
 

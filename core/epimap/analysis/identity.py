@@ -16,9 +16,14 @@ from epimap.kernels.tape import Array
 _CLOUD = 512
 
 
+def _scale(low: Array, high: Array) -> Array:
+    sizes = np.maximum(np.abs(low), np.abs(high))
+    return np.column_stack([scale_of(sizes[:, :-1]), sizes[:, -1]])
+
+
 def box_keys(low: Array, high: Array, cyclic: Mask) -> Array:
-    """The box around each orbit, rounded: finely for a cycle, coarsely otherwise."""
-    exponents = np.frexp(scale_of(np.maximum(np.abs(low), np.abs(high))))[1]
+    """Each orbit's `outline`, rounded: finely for a cycle, coarsely otherwise."""
+    exponents = np.frexp(_scale(low, high))[1]
     bits = np.where(cyclic, 20, 4)[:, None] - exponents
     ends = [np.ldexp(np.round(np.ldexp(end, bits)), -bits) + 0.0 for end in (low, high)]
     return np.concatenate(ends, axis=1)
@@ -29,11 +34,11 @@ def merged(
 ) -> Indexes | None:
     """For each orbit, the first that is on the same attractor; None if there are over `most`.
 
-    Cycles are the same if their laps and boxes are. Other orbits are if the states of one lie
+    Cycles are the same if their laps and outlines are. Other orbits are if the states of one lie
     as near to the other's as those lie to each other.
     """
     first, wandering = np.arange(len(states)), np.flatnonzero(laps == 0)
-    scale = scale_of(np.maximum(np.abs(low), np.abs(high)))
+    scale = _scale(low, high)
     clouds = np.zeros((len(states), 0, states.shape[1]))
     if wandering.size:
         path = orbits[wandering].path(states[wandering], 7 * _CLOUD, 1)[np.sort(_SAMPLE)]
@@ -47,7 +52,7 @@ def merged(
             gaps = np.maximum(np.abs(low[others] - low[i]), np.abs(high[others] - high[i]))
             same = (gaps <= 1e-5 * scale[i]).all(axis=1)
         else:
-            same = _overlaps(clouds[i] / scale[i])(clouds[others] / scale[i])
+            same = _overlaps(clouds[i] / scale[i, :-1])(clouds[others] / scale[i, :-1])
         same |= others == i
         first[others[same]], left[others[same]] = i, False
         if not left.any():

@@ -9,7 +9,7 @@ import numpy as np
 
 from epimap.analysis.jacobian import NEUTRAL
 from epimap.analysis.multipliers import log_radius
-from epimap.analysis.orbits import Orbits
+from epimap.analysis.orbits import Orbits, strain_sizes
 from epimap.analysis.start import by_name
 from epimap.analysis.stepping import blanks, carried, rare_strains, state_step, weight_name
 from epimap.kernels.recurrence import Batch, Recurrence
@@ -47,7 +47,12 @@ class Residence:
         values = by_name(self.orbits.system, self.state)
         return not any(values[name] for name in self.orbits.system.infected)
 
-    def exponents(self, weights: Array | None = None, longer: int = 1) -> tuple[Array, Array]:
+    def imports(self) -> bool:
+        """Whether infection arises here from none, so that it is never rare for long."""
+        highest = self.orbits.extent(self.state[None], max(self.lap + 1, 4096 * (not self.lap)))[1]
+        return bool(strain_sizes(self.orbits.system, highest).any())
+
+    def exponents(self, weights: Array | None = None, effort: float = 1) -> tuple[Array, Array]:
         """Each strain's mean log growth, and its error, with its new infections times a weight."""
         system = self.orbits.system
         weights = np.ones(len(system.strains)) if weights is None else weights
@@ -55,7 +60,7 @@ class Residence:
         if self.lap:
             return self._on_cycle(given), np.zeros(len(given))
         with np.errstate(all="ignore"):
-            rates = self._by_block(given, longer)
+            rates = self._by_block(given, effort)
             return rates.mean(axis=0), np.nan_to_num(3 * rates.std(axis=0, ddof=1) / _BLOCKS**0.5)
 
     def _on_cycle(self, weights: dict[str, Any]) -> Array:
@@ -72,11 +77,13 @@ class Residence:
             found.append(log_radius(rows[:, : len(rows)].transpose(2, 0, 1)) / lap)
         return np.array(found)
 
-    def _by_block(self, weights: dict[str, Any], longer: int) -> Array:
+    def _by_block(self, weights: dict[str, Any], effort: float) -> Array:
         system = self.orbits.system
         rare = rare_strains(system, alone=self._alone, weighted=True)
         recurrence = _recurrence(system, self._alone)
-        length = longer * min(max(_OPERATIONS // recurrence.operations, 2**17), 2**20) // _BLOCKS
+        least = min(2**17, 20 * _OPERATIONS // recurrence.operations)
+        steps = min(max(_OPERATIONS // recurrence.operations, least), 2**20)
+        length = max(int(effort * steps) // _BLOCKS, 64)
         batch = Batch(recurrence, self.orbits.at(self.state[None]) | blanks(rare) | weights)
         records = batch.advance((_BLOCKS + 1) * length, recurrence.updated, length)[:, :, 0]
         logs = _log_lengths(system, self._alone)(
@@ -106,15 +113,20 @@ def _recurrence(system: System, alone: bool) -> Recurrence:
     )
 
 
-def invasion_exponents(residence: Residence, strains: list[str]) -> dict[str, Estimate]:
+def invasion_exponents(
+    residence: Residence, strains: list[str], share: float = 1
+) -> dict[str, Estimate]:
     """Mean log growth per step of each of these strains, while it is rare.
 
     Positive means that the strain invades. Unlike R0, this holds when the host cycles or is
-    chaotic. Where a sign is in doubt, the orbit is followed four times as far.
+    chaotic. Where a sign is in doubt, the orbit is followed four times as far. A call that
+    is one of many gets a `share` of the work.
     """
     for longer in (1, 4):
         pairs = zip(
-            residence.orbits.system.strains, *residence.exponents(None, longer), strict=True
+            residence.orbits.system.strains,
+            *residence.exponents(None, longer * min(4 * share, 1)),
+            strict=True,
         )
         found = {name: Estimate(float(x), float(e)) for name, x, e in pairs if name in strains}
         if not any(abs(each.value) < 2 * each.error for each in found.values()):

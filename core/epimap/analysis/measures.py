@@ -63,7 +63,8 @@ def _stages(
     """`growth:` ends as the largest log growth of the `vectors`."""
     step, watch = state_step(system, timed=timed), _watch(system)
     blank = {_LOWEST: 0.0, _SPOILT: 0.0, _RECRUITS: 0.0} | blanks(vectors)
-    transient = step | watch | carried(vectors, counted=False)
+    # The transient only turns a vector, and one with a single component cannot turn.
+    transient = step | watch | carried((x for x in vectors if len(x.moved) > 1), counted=False)
     measure = step | watch | carried(vectors, counted=True)
     mark = {f"mark:{each.label}": each.log_length for each in vectors}
     # The watch looks at a state as it is left, so the last one is looked at here.
@@ -130,7 +131,11 @@ def measure(request: SweepRequest, varied: Values, tally: Counter[str]) -> dict[
     start = _start(model, varied) | {_WEIGHT: weight}
     vectors = (whole_tangent(system),) if "lyapunov" in measures else ()
     stages = _stages(system, request.columns, measures & {*BY_COLUMN}, vectors, False)
-    values, orbit = _run(request, stages, start, request.columns)
+    values: Values
+    if measures <= {"R0", "invasion_exponent"} and _stays_sound(model, start):
+        values, orbit = {**start, **dict.fromkeys(stages.blank, np.zeros(count))}, np.empty(0)
+    else:
+        values, orbit = _run(request, stages, start, request.columns)
 
     status = np.zeros(count, np.uint8)
     status[values[_LOWEST] < 0] = NEGATIVE
@@ -163,8 +168,21 @@ def measure(request: SweepRequest, varied: Values, tally: Counter[str]) -> dict[
         tally[f"status_{code}"] += _count([status == code])
     tally["negative_recruitment"] += _count([(status < OUT_OF_RANGE) & (values[_RECRUITS] < 0)])
     vanished = (alive & (start[v] != 0) & (values[v] == 0) for v in system.variables)
-    tally["underflow"] += _count(vanished)
+    tally["underflow"] += _count(vanished) * bool(measures & {*BY_COLUMN, "lyapunov", "period"})
     return {"status": status, **found}
+
+
+def _stays_sound(model: Model, start: Values) -> bool:
+    """Whether the orbits are sure to stay finite and non-negative, so that `status` needs none.
+
+    The catalogue's flows move shares of a compartment, and three of its laws bound the recruits.
+    """
+    member, bounded = model.member, ("constant", "ricker", "beverton_holt")
+    if not (member and member.recruitment in bounded and model.system.stages) or model.schedules:
+        return False
+    names = (*model.system.parameters, *model.system.variables)
+    sizes = np.concatenate([np.ravel(np.abs(start[name])) for name in names])
+    return bool(((sizes == 0) | ((sizes > 1e-30) & (sizes < 1e30))).all())
 
 
 def _count(conditions: Any) -> int:

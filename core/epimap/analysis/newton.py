@@ -1,5 +1,7 @@
 """The linear algebra of Newton's method for F(x) = x, at many points at once."""
 
+from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -7,6 +9,53 @@ import numpy as np
 from epimap.kernels.tape import Array
 
 SINGULAR = 1e-11
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """One pass of Newton's method, for each of many states."""
+
+    error: Array
+    solved: Any
+    moved: Array
+    """The next guess, or where it is `solved`, the root."""
+
+
+def largest(values: Array) -> Array:
+    """The largest size along the last axis, which numpy is slow to find when that is short."""
+    return np.asarray(reduce(np.maximum, np.moveaxis(np.abs(values), -1, 0)))
+
+
+def own_units(states: Array, jacobians: Array) -> Array:
+    """The size of the terms that make up each variable's next value, and so of its rounding.
+
+    Against this, a share beside a count of 1e8 keeps its digits, and a trace of infection that is
+    still shrinking does not pass for steady.
+    """
+    sizes = np.abs(states)
+    units = sizes.copy()
+    for j in range(states.shape[1]):
+        units += np.where(sizes[:, j, None] > 0, np.abs(jacobians[:, :, j]) * sizes[:, j, None], 0)
+    return np.where(units > 0, units, np.maximum(1e-3 * largest(states), 1e-290)[:, None])
+
+
+def iterate(states: Array, after: Array, jacobians: Array, lap: Any, before: Array) -> Iterate:
+    """`before` holds the errors of the last pass. A state is solved when its residual is down to
+    rounding, or has stopped falling just short of that."""
+    units, residuals = own_units(states, jacobians), after - states
+    error, steps = largest(residuals / units), np.zeros(states.shape)
+    if (off := np.flatnonzero(error != 0)).size:
+        steps[off] = newton_steps(jacobians[off], residuals[off], units[off])
+    size = largest(steps / units)
+    # Where a multiplier is near 1, a small residual with a long step is a bottleneck and no root.
+    solved = (error <= 1e-15 * lap) | ((error <= 1e-9) & (error > before / 2) & (size <= 1e-9))
+    steps[solved & ~(size <= 1e-6)] = 0
+    # Rounding in the solution must not bring back what is absent.
+    faint = np.abs(steps) <= 1e-9 * size[:, None] * units
+    steps[(states == 0) & (after == 0) & (faint | solved[:, None])] = 0
+    moved = states + steps
+    moved[np.abs(moved) <= 1e-7 * np.abs(states)] = 0
+    return Iterate(error, solved & ((states != 0) | (after == 0)).all(axis=1), moved)
 
 
 def newton_steps(jacobians: Array, residuals: Array, scale: Array) -> Array:
@@ -47,8 +96,9 @@ def newton_steps(jacobians: Array, residuals: Array, scale: Array) -> Array:
     return np.asarray(steps * scale)
 
 
-def slackest(jacobians: Array, scale: Array) -> tuple[Array, Array]:
+def slackest(states: Array, jacobians: Array) -> tuple[Array, Array]:
     """The smallest singular value of each scaled J − 1, and the direction that has it."""
+    scale = np.minimum(own_units(states, jacobians), largest(states)[:, None] + 1e-290)
     A = jacobians * (scale[:, None, :] / scale[:, :, None]) - np.eye(scale.shape[1])
     _, values, right = np.linalg.svd(np.where(np.isfinite(A), A, 2 * np.eye(scale.shape[1])))
     return values[:, -1], right[:, -1] * scale

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.linalg import eig
 
 from epimap.analysis.jacobian import spectral_radii
-from epimap.analysis.newton import newton_steps
-from epimap.analysis.orbits import scale_of
+from epimap.analysis.newton import newton_steps, own_units
 from epimap.analysis.start import by_name
 from epimap.kernels.tape import Array, Tape, Values
 from epimap.models.derivative import derivative, tangent_name, tangents
@@ -111,7 +110,7 @@ def elasticities(
             slopes = np.array([x + np.zeros(count + size) for x in host_tape(given).values()])
             stack = np.broadcast_to(slopes[:, count:], (count, size, size))
             shifts = newton_steps(
-                stack, slopes[:, :count].T, scale_of(np.tile(host + 1e-9, (count, 1)))
+                stack, slopes[:, :count].T, own_units(np.tile(host, (count, 1)), stack)
             )
             for name, shift in zip(system.uninfected, shifts.T, strict=True):
                 given[tangent_name(name)] = np.append(shift, np.zeros(size))

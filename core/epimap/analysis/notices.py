@@ -16,6 +16,7 @@ Code = Literal[
     "work_limit",
     "undefined",
     "scheduled",
+    "host_declines",
     "mixed_workers",
 ]
 

@@ -1,5 +1,6 @@
 """Many orbits of one system at once, on the compiled path."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache, reduce
 from typing import Any
@@ -7,19 +8,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from epimap.analysis.newton import largest
 from epimap.analysis.seasons import Season
 from epimap.analysis.start import by_name, stacked
-from epimap.analysis.stepping import CLOCK_AT_START, state_step
+from epimap.analysis.stepping import CLOCK_AT_START, blanks, carried, rare_strains, state_step
 from epimap.kernels.recurrence import Recurrence
-from epimap.kernels.tape import Array, Values
+from epimap.kernels.tape import Array, Tape, Values
 from epimap.models.derivative import derivative, tangent_name, tangents
-from epimap.models.expression import Expr, if_less, maximum, minimum, symbol
+from epimap.models.expression import Expr, apply, if_equal, if_less, maximum, minimum, symbol, total
 from epimap.models.system import CLOCK, System
 
 Indexes = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
-_LEFT, _GAP = "lap:left", "lap:gap"
+_LEFT, _GAP, _MIX = "lap:left", "lap:gap", "lap:mix"
 
 
 def _held(moves: dict[str, Expr]) -> Recurrence:
@@ -41,18 +43,35 @@ def _lap(system: System, varied: tuple[str, ...]) -> Recurrence:
 
 
 @lru_cache(maxsize=64)
+def _rare(system: System) -> tuple[Recurrence, Tape]:
+    rare = rare_strains(system, alone=False)
+    lengths = Tape({each.label: each.log_length for each in rare})
+    return _held(state_step(system) | carried(rare, counted=True)), lengths
+
+
+@lru_cache(maxsize=64)
 def _extent(system: System) -> Recurrence:
-    ends = {f"low:{name}": minimum(symbol(f"low:{name}"), symbol(name)) for name in system.step}
-    ends |= {f"high:{name}": maximum(symbol(f"high:{name}"), symbol(name)) for name in system.step}
+    shown = {name: symbol(name) for name in system.variables}
+    shown[_MIX] = 1 + total(
+        (x - symbol(f"from:{k}")) * symbol(f"per:{k}") for k, x in shown.items()
+    )
+    ends = {f"low:{name}": minimum(symbol(f"low:{name}"), x) for name, x in shown.items()}
+    ends |= {f"high:{name}": maximum(symbol(f"high:{name}"), x) for name, x in shown.items()}
     return _held(state_step(system) | ends)
 
 
 @lru_cache(maxsize=64)
-def _wander(system: System) -> Recurrence:
-    """The state, and its distance from where it began."""
-    step = state_step(system)
+def _wander(system: System, timed: bool) -> Recurrence:
+    """The state, its distance from where it began, and its closest return in season."""
+    step, age = state_step(system), symbol("age:") + 1
     gaps = [abs(step[k] - symbol(f"from:{k}")) * symbol(f"per:{k}") for k in system.variables]
-    return Recurrence(step | {_GAP: reduce(maximum, gaps)})
+    gap, least, unit = reduce(maximum, gaps), symbol("least:"), symbol("unit:")
+    counted = if_less(gap, symbol("enough:"), symbol("enough:"), gap)
+    if timed:
+        counted = if_equal(apply("floor", age / unit) * unit, age, counted, math.inf)
+    closest = {"least:": if_less(counted, least, counted, least)}
+    closest["when:"] = if_less(counted, least, age, symbol("when:"))
+    return Recurrence(step | {_GAP: gap, "age:": age} | closest)
 
 
 class Orbits:
@@ -112,40 +131,79 @@ class Orbits:
             jacobians[:, i] = values[tangent_name(name)].reshape(width, count).T
         return after, jacobians
 
+    def rare_growth(self, states: Array, steps: Indexes) -> Array:
+        """The log growth of each strain, if rare, over its third lap of `steps`."""
+        rare = rare_strains(self.system, alone=False)
+        values, logs = self.at(states) | blanks(rare), np.zeros((2, len(states), len(rare)))
+        if len(states):
+            recurrence, lengths = _rare(self.system)
+            for i, laps in enumerate((2, 1)):
+                values = recurrence.run(values | {_LEFT: laps * steps}, laps * int(steps.max()))
+                logs[i] = np.column_stack(list(lengths(values).values()))
+        return np.asarray(logs[1] - logs[0])
+
+    def _ranges(
+        self, states: Array, steps: Any, origin: Array, weights: Array
+    ) -> tuple[Array, Array]:
+        names = (*self.system.variables, _MIX)
+        low, high = (tuple(f"{end}:{name}" for name in names) for end in ("low", "high"))
+        values = self.at(states) | {_LEFT: steps} | self._distance(origin, weights)
+        values |= dict.fromkeys(low, math.inf) | dict.fromkeys(high, -math.inf)
+        values = _extent(self.system).run(values, int(np.max(steps, initial=0)))
+        return stacked(values, low, len(states)), stacked(values, high, len(states))
+
     def extent(self, states: Array, steps: Any) -> tuple[Array, Array]:
         """Each variable's least and greatest value over `steps` states."""
-        names, values = self.system.variables, self.at(states) | {_LEFT: steps}
-        values |= {f"{end}:{name}": values[name] for end in ("low", "high") for name in names}
-        values = _extent(self.system).run(values, int(np.max(steps, initial=0)))
-        low, high = (tuple(f"{end}:{name}" for name in names) for end in ("low", "high"))
-        return stacked(values, low, len(states)), stacked(values, high, len(states))
+        low, high = self._ranges(states, steps, states, np.zeros(states.shape))
+        return low[:, :-1], high[:, :-1]
+
+    def outline(self, states: Array, steps: Any) -> tuple[Array, Array]:
+        """`extent`, with a last column for a blend of the variables, each scaled to its range.
+
+        That tells variables that swing together from those that swing against each other.
+        """
+        low, high = self.extent(states, steps)
+        swings = high - low > 1e-6 * scale_of(np.maximum(np.abs(low), np.abs(high)))
+        blend = np.sqrt(np.arange(2, 2 + states.shape[1])) / (high - low)
+        return self._ranges(states, steps, low, np.where(swings, blend, 0))
+
+    def _distance(self, origin: Array, weights: Array) -> dict[str, Any]:
+        values = {f"from:{k}": x for k, x in by_name(self.system, origin).items()}
+        return values | {f"per:{k}": x for k, x in by_name(self.system, weights).items()}
+
+    def _wandering(self, states: Array, scale: Array, enough: float) -> dict[str, Any]:
+        unit = self.season.period or 1
+        values = self.at(states) | {"age:": 0, "least:": math.inf, "enough:": enough}
+        values |= self._distance(states, 1 / scale)
+        return values | {"unit:": unit, "when:": unit}
 
     def gaps(self, states: Array, scale: Array, steps: int, every: int = 1) -> Array:
         """How far each orbit is from its start after each `every` steps, as (time, orbit)."""
-        values = self.at(states)
-        for i, name in enumerate(self.system.variables):
-            values |= {f"from:{name}": states[:, i], f"per:{name}": 1 / scale[:, i]}
-        gaps = _wander(self.system).trace(values, steps, [_GAP], every)[1][:, 0]
+        values = self._wandering(states, scale, 0)
+        gaps = _wander(self.system, self.season.period != 1).trace(values, steps, [_GAP], every)[1][
+            :, 0
+        ]
         return np.asarray(np.fmin(gaps, np.inf))
+
+    def closest_return(
+        self, states: Array, scale: Array, steps: int, enough: float
+    ) -> tuple[Indexes, Array]:
+        """After how many steps, of whole seasons, each orbit is nearest its start, and how near.
+
+        The first return that is near `enough` is taken.
+        """
+        unit, values = self.season.period or 1, self._wandering(states, scale, enough)
+        values = _wander(self.system, self.season.period != 1).run(values, max(steps, unit))
+        return values["when:"].astype(np.int64), values["least:"]
 
 
 def scale_of(states: Array) -> Array:
-    """What each variable's error is measured against: itself, unless it is negligible."""
-    size = np.abs(states)
-    largest = reduce(np.maximum, np.moveaxis(size, -1, 0))[..., None]
-    return np.asarray(np.maximum(size, np.maximum(largest * 1e-3, 1e-290)))
+    """What a distance in each variable is measured against: itself, unless it is negligible.
 
-
-def units_of(system: System, states: Array, scale: Array) -> Array:
-    """`scale`, but with the infected measured against themselves however few they are.
-
-    A few at one step can be many at another, so this balances Newton's equations.
+    That is under a thousandth of the largest variable, and of 1, in case it is a share.
     """
-    units = scale.copy()
-    for size, names in zip(strain_sizes(system, states).T, system.strains.values(), strict=True):
-        for i in map(system.variables.index, names):
-            units[:, i] = np.where(size > 1e-250, np.minimum(size, scale[:, i]), scale[:, i])
-    return units
+    floor = np.clip(largest(states)[..., None] * 1e-3, 1e-290, 1e-3)
+    return np.asarray(np.maximum(np.abs(states), floor))
 
 
 def strain_sizes(system: System, states: Array) -> Array:

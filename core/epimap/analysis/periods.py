@@ -13,14 +13,13 @@ from typing import Any
 import numpy as np
 
 from epimap.analysis.jacobian import NEUTRAL, spectral_radii
-from epimap.analysis.newton import newton_steps
+from epimap.analysis.newton import iterate, largest
 from epimap.analysis.orbits import (
     Indexes,
     Mask,
     Orbits,
     scale_of,
     strain_sizes,
-    units_of,
     variables_of,
 )
 from epimap.kernels.tape import Array
@@ -29,9 +28,10 @@ _EXACT = 1e-13
 """A return this close, relative to the state, is as close as rounding allows."""
 NOISE = 1e-9
 """A long cycle can magnify rounding this far. Newton's method then stops gaining."""
+_FIRST_LOOK, _SHORT_LAP = 4, 16
 _SAME = 1e-3
 """A cycle that nearly repeats within its period may be a shorter one."""
-_LAPS = 16
+_LAPS, _ITERATIONS = 16, 80
 
 
 @dataclass(frozen=True)
@@ -81,32 +81,26 @@ class _Candidates:
         It gives up on an orbit that is plainly being pushed away.
         """
         found = np.zeros(which.size, dtype=bool)
-        going, states, before = (
-            np.arange(which.size),
-            self.point[which],
-            np.full(which.size, np.inf),
-        )
-        for _ in range(40):
+        going, states = np.arange(which.size), self.point[which]
+        before = np.full(which.size, np.inf)
+        for _ in range(_ITERATIONS):
             if not going.size:
                 break
             at = which[going]
             after, whole = self.orbits[at].lap(states, lap[going])
-            present, scale = self._present[at], self.scale[at]
+            present = self._present[at]
             inner = whole if present.all() else np.where(present[:, None, :], whole, 0)
-            radii, error = spectral_radii(inner), _largest((after - states) / scale)
-            # Where the multiplier is near 1, a small residual may be a bottleneck and no cycle.
-            solved = (error <= _EXACT) | ((error <= NOISE) & (error > before / 2) & (radii < 0.999))
-            stable = np.flatnonzero(solved & (radii <= 1 + NEUTRAL))
-            kept, found[going[stable]] = at[stable], True
-            self.point[kept] = _without_traces(states[stable], after[stable], scale[stable])
-            self.lap[kept] = lap[going[stable]]
+            radii, now = spectral_radii(inner), iterate(states, after, inner, lap[going], before)
+            stable = np.flatnonzero(now.solved & (radii <= 1 + NEUTRAL))
+            kept, found[going[stable]], roots = at[stable], True, now.moved[stable]
+            # At a threshold the root 0 is double, and Newton's method only gets near it.
+            near_zero = np.abs(roots) <= 1e-2 * np.abs(self.point[kept])
+            roots[near_zero & (radii[stable, None] >= 1 - NEUTRAL)] = 0
+            self.point[kept], self.lap[kept] = roots, lap[going[stable]]
             self.monodromy[kept], self.radius[kept] = whole[stable], radii[stable]
 
-            on = np.flatnonzero(~solved & (radii < 2))
-            going, before, scale = going[on], error[on], scale[on]
-            old, units = states[on], units_of(self.orbits.system, states[on], scale)
-            states = old + newton_steps(inner[on], after[on] - old, units)
-            states[(np.abs(states) <= 1e-11 * scale) & (np.abs(states) <= 1e-3 * np.abs(old))] = 0
+            on = np.flatnonzero(~now.solved & (radii < 2))
+            going, states, before = going[on], now.moved[on], now.error[on]
         return found
 
     def shorten(self, which: Indexes, unit: int) -> Indexes:
@@ -131,30 +125,30 @@ class _Candidates:
             alike = np.flatnonzero(self.lap[which] == lap)
             at = which[alike]
             path = self.orbits[at].path(states[at], (2 * _LAPS - 1) * lap, lap)
-            distances = _largest((path - self.point[at]) / self.scale[at])
+            distances = largest((path - self.point[at]) / self.scale[at])
             early, late = distances.reshape(2, _LAPS, -1).max(axis=1)
             expected = np.maximum(np.minimum(self.radius[at], 1) ** (_LAPS / 4), 0.5)
-            closing[alike] = (late < early * expected) | (late < NOISE)
+            # With no contraction to go by, it must slow down as it nears, or it is passing by.
+            gains, left = -np.diff(distances[::2], axis=0), distances[-2] / distances[0]
+            slowing = (gains > 0).all(axis=0) & (gains[-1] <= gains[0] * np.sqrt(left))
+            nears = np.where(self.radius[at] < 1 - 50 * NEUTRAL, late < early * expected, slowing)
+            closing[alike] = nears | (late < early / 2) | (late < NOISE)
         return closing
 
     def invaders(self) -> Mask:
-        system, found = self.orbits.system, self.absent & (self.lap > 0)[:, None]
+        """The strains that are not on each cycle, and would grow on it."""
+        system = self.orbits.system
+        found = (strain_sizes(system, self.point) == 0) & (self.lap > 0)[:, None]
+        # Over a long lap a product of slopes can underflow on the way, so that is taken in logs.
+        long = np.flatnonzero(found.any(axis=1) & (self.lap > _SHORT_LAP))
+        growth = self.orbits[long].rare_growth(self.point[long], self.lap[long])
         for i, names in enumerate(system.strains.values()):
             rows, at = [system.variables.index(x) for x in names], np.flatnonzero(found[:, i])
-            block = self.monodromy[at][:, rows][:, :, rows]
-            found[at, i] = ~(spectral_radii(block) <= 1 + NEUTRAL)
+            radii = np.zeros(len(found))
+            radii[at] = spectral_radii(self.monodromy[at][:, rows][:, :, rows])
+            radii[long] = np.fmax(radii[long], np.exp(growth[:, i]))
+            found[:, i] &= ~(radii <= 1 + NEUTRAL)
         return np.asarray(found)
-
-
-def _without_traces(states: Array, after: Array, scale: Array) -> Array:
-    """Set to 0 what is negligible and does not come back after a lap."""
-    size = np.abs(states)
-    return np.where((size <= NOISE * scale) & (np.abs(after - states) > NOISE * size), 0, states)
-
-
-def _largest(errors: Array) -> Array:
-    # numpy is slow to reduce along a short last axis.
-    return np.asarray(np.maximum.reduce(list(np.moveaxis(np.abs(errors), -1, 0))))
 
 
 def settle(orbits: Orbits, states: Array, max_period: int) -> Settled:
@@ -163,10 +157,14 @@ def settle(orbits: Orbits, states: Array, max_period: int) -> Settled:
         return Settled.nowhere(orbits, states)
     with np.errstate(all="ignore"):
         scale, everyone = scale_of(states), np.arange(len(states))
-        gaps = orbits.gaps(states, scale, max(max_period, unit), unit)
-        closest = np.maximum(gaps, _EXACT).argmin(axis=0)
-        exact = gaps[closest, everyone] <= _EXACT
-        cycles = _Candidates(orbits, states, (closest + 1) * unit, scale)
+        # Most orbits are back within a few steps, and need not be followed further.
+        laps, gaps = orbits.closest_return(states, scale, min(_FIRST_LOOK, max_period), _EXACT)
+        if (on := np.flatnonzero(gaps > _EXACT)).size and max_period > _FIRST_LOOK:
+            laps[on], gaps[on] = orbits[on].closest_return(
+                states[on], scale[on], max_period, _EXACT
+            )
+        exact = gaps <= _EXACT
+        cycles = _Candidates(orbits, states, laps, scale)
         cycles.lap *= cycles.polish(everyone, cycles.lap.copy())
 
         longer = np.flatnonzero(cycles.lap > unit)
@@ -175,13 +173,15 @@ def settle(orbits: Orbits, states: Array, max_period: int) -> Settled:
             longer = longer[cycles.lap[longer] > unit]
         far = np.flatnonzero((cycles.lap > 0) & ~exact)
         cycles.lap[far] *= cycles.closes_in(far, states)
+        invaders = cycles.invaders()
+        cycles.lap[(invaders & ~cycles.absent).any(axis=1)] = 0
         stable = cycles.lap > 0
         return Settled(
             lap=cycles.lap,
             point=np.where(stable[:, None], cycles.point, states),
             neutral=stable & (cycles.radius >= 1 - NEUTRAL),
-            arrived=stable & (_largest((states - cycles.point) / scale) <= NOISE),
-            invaders=cycles.invaders(),
+            arrived=stable & (largest((states - cycles.point) / scale) <= NOISE),
+            invaders=invaders & stable[:, None],
             repelling=exact & ~stable,
         )
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import qr
 
 from epimap.analysis.orbits import Mask, Orbits
 from epimap.analysis.start import columns_of
@@ -20,6 +21,8 @@ class Box:
     given: Mask
     """Whether the request set a variable's range. Other ranges only say where to start."""
     nonnegative: bool
+    widest: float
+    """The range of the largest variable, which a small one may turn out to have too."""
 
     def holds(self, orbits: Orbits, path: Array) -> Mask:
         """Whether each orbit of (time, orbit, variable) stays where answers are wanted."""
@@ -44,20 +47,24 @@ def box_of(orbits: Orbits, starts: Array, bounds: Mapping[str, Sequence[float]] 
     """The request's bounds. The default reaches four times as far as these orbits go."""
     system, nonnegative = orbits.system, bool(orbits.system.nonnegative)
     with np.errstate(all="ignore"):
-        sizes = np.abs(orbits.path(starts, 2048, 7)).max(axis=2)
+        path = np.abs(orbits.path(starts, 2048, 7))
+        sizes = path.max(axis=2)
         # An orbit that grows without bound says nothing about where equilibria are.
         bounded = np.isfinite(sizes[-1]) & (sizes[-1] <= 1e3 * sizes[: len(sizes) // 2].max(axis=0))
         reach = max(np.nanmax(sizes[0], initial=0), sizes[:, bounded].max(initial=0))
     if "S" in system.columns and "S" not in system.step:
         reach = np.max(columns_of(system, orbits.inputs, starts, ("T",))["T"]) / 4
     high = float(f"{min(4 * reach, 1e300):.2g}") if reach > 0 else 4.0
-    ranges = [(bounds or {}).get(name, (0 if nonnegative else -high, high)) for name in system.step]
-    low, top = np.array(ranges, dtype=float).T
-    return Box(low, top, np.isin(system.variables, list(bounds or ())), nonnegative)
+    # In typed equations, a variable that stays under 1 beside large ones is likely a share.
+    small = np.fmax(path[0].max(axis=0), path[:, bounded].max(axis=(0, 1), initial=0)) <= 1
+    tops = np.where(small & (high > 400) & (not system.stages), 4, high)
+    defaults = {k: (0 if nonnegative else -x, x) for k, x in zip(system.step, tops, strict=True)}
+    low, top = np.array(list({**defaults, **(bounds or {})}.values()), dtype=float).T
+    return Box(low, top, np.isin(system.variables, list(bounds or ())), nonnegative, high)
 
 
 def conserved(orbits: Orbits, box: Box, free: Mask | None = None) -> Array:
-    """The sums of variables that no step changes, as orthonormal rows.
+    """The sums of variables that no step changes, as rows.
 
     With `free`, those of the face on which the other variables are 0.
     """
@@ -68,13 +75,18 @@ def conserved(orbits: Orbits, box: Box, free: Mask | None = None) -> Array:
     sample = orbits[rng.integers(0, max(map(np.size, orbits.inputs.values())), len(states))]
     with np.errstate(all="ignore"):
         after = sample.later(rng.integers(0, 4096, len(states))).advance(states, 1)
-        changes = (after - states) / np.abs([after, states]).max(axis=(0, 2))[:, None]
-    changes = changes[np.isfinite(changes).all(axis=1)][:, free]
-    if len(changes) < 2 * size or not free.any():
+        finite = np.isfinite(after - states).all(axis=1)
+    if finite.sum() < 2 * size or not free.any():
         return np.empty((0, size))
-    _, values, rows = np.linalg.svd(changes)
-    found = np.zeros((np.count_nonzero(values < 1e-13), size))
-    found[:, free] = rows[values < 1e-13]
+    states, after = states[finite][:, free], after[finite][:, free]
+    units = np.abs([states, after]).max(axis=(0, 1))
+    _, values, rows = np.linalg.svd((after - states) / units)
+    rows, found = rows[values < 1e-13], np.zeros((np.count_nonzero(values < 1e-13), size))
+    if len(rows):
+        # In echelon form, so that a sum of shares takes up no rounding from a sum of counts.
+        pivots = qr(rows, pivoting=True)[2][: len(rows)]
+        rows = np.linalg.solve(rows[:, pivots], rows)
+        found[:, free] = np.where(np.abs(rows) < 1e-10, 0, rows) / units * units[pivots, None]
     return found
 
 
@@ -82,7 +94,8 @@ def levelled(states: Array, sums: Array, start: Array, *, nonnegative: bool) -> 
     """States moved so that the conserved `sums` are as at `start`. Zeros stay zeros."""
     for _ in range(8 if len(sums) else 0):
         weights = np.abs(states) if nonnegative else np.ones(states.shape)
-        pull = np.linalg.pinv((sums * weights[:, None, :]) @ sums.T)
+        gram = (sums * weights[:, None, :]) @ sums.T
+        pull = np.linalg.pinv(np.nan_to_num(gram, posinf=0, neginf=0), rcond=1e-15)
         change = (pull @ ((start - states) @ sums.T)[:, :, None])[:, :, 0] @ sums
         states = states + weights * (np.maximum(change, -0.999) if nonnegative else change)
     return states

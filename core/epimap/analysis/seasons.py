@@ -1,20 +1,22 @@
 """Whether, and how often, a model's dependence on time repeats."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from epimap.analysis.notices import Notice
-from epimap.analysis.stepping import CLOCK_BACK, CLOCK_END
+from epimap.analysis.start import starting_values
+from epimap.analysis.stepping import CLOCK_BACK, CLOCK_END, state_step
 from epimap.errors import Fault, RequestError
+from epimap.kernels.recurrence import Recurrence
 from epimap.kernels.tape import Tape
 from epimap.models.expression import dependents, ordered
 from epimap.models.model import Model
 from epimap.models.schedules import LONGEST_SEASON
-from epimap.models.system import CLOCK, System
+from epimap.models.system import CLOCK, Start, System
 from epimap.reading.wording import listed
 
 
@@ -87,3 +89,25 @@ def schedule_notices(model: Model) -> Iterator[Notice]:
             f"The answer is for the long run, with {listed(ended)} at the schedule's last value."
         )
         yield Notice("scheduled", message, model.last_change)
+
+
+def after_the_changes(model: Model) -> Model:
+    """`model.in_the_end()`, starting from the state that the schedules' changes lead to.
+
+    The way there matters where the model ends up closed, or with several attractors.
+    """
+    final, system = model.in_the_end(), model.system
+    if not 0 < model.last_change * system.operations <= 10**9:
+        return final
+    period = season_of(final).period or 1
+    steps = -(-model.last_change // period) * period
+    values = _running(system).run(starting_values(model), steps)
+    state = {name: float(values[name][0]) for name in system.variables}
+    if not all(0 <= x < np.inf or (x < 0 and not system.nonnegative) for x in state.values()):
+        return final
+    return replace(final, start=Start(tuple(sorted(state)), False), initial=state)
+
+
+@lru_cache(maxsize=16)
+def _running(system: System) -> Recurrence:
+    return Recurrence(state_step(system))

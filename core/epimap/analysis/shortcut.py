@@ -23,7 +23,6 @@ LAP = 24
 """A multiple of the common periods."""
 _MOST_VARIABLES = 6
 """With more, the power of a Jacobian takes longer to compile than it saves."""
-_LONGEST_STRIDE = 4096
 
 Counts = NDArray[np.int64]
 
@@ -56,7 +55,6 @@ class Shortcut:
         self._system, self._vectors = system, vectors
         self._widest = max((len(each.moved) for each in vectors), default=0)
         self._usable = self._widest <= _MOST_VARIABLES and not timed
-        self._age = 0
         # The laps of both stages start at one phase, so a lap's Jacobian serves both.
         self._jacobians: dict[Tangent, dict[str, Array]] = {each: {} for each in vectors}
         self._known: Any = False
@@ -65,7 +63,9 @@ class Shortcut:
         batch = Batch(recurrence, values)
         batch.advance(steps % LAP)
         skipped = self._laps(batch, steps // LAP, ())
-        for vector, _ in self._carry(batch, skipped):
+        for vector, _ in self._carry(
+            batch, skipped, [x for x in self._vectors if len(x.moved) > 1]
+        ):
             for name, part in vector.start.items():
                 batch[name][skipped > 0] += TRACE * part
         return batch.values()
@@ -76,47 +76,35 @@ class Shortcut:
         """`sums` names each running sum, with what rounding has added to it."""
         batch = Batch(recurrence, values)
         skipped = self._laps(batch, steps // LAP, sums)
-        for vector, gained in self._carry(batch, skipped):
+        for vector, gained in self._carry(batch, skipped, self._vectors):
             batch[vector.doublings][skipped > 0] += gained
         batch.advance(steps % LAP)
         return batch.values()
 
     def _laps(self, batch: Batch, laps: int, sums: Sequence[tuple[str, str]]) -> Counts:
         """Run each point until it repeats or `laps` are done. Returns the laps it has left."""
-        variables, skipped = self._system.variables, np.zeros(batch.size, np.int64)
-        names = [*variables, *(name for pair in sums for name in pair)]
-        active, done = np.arange(batch.size), 0
-        while self._usable and active.size:
-            # Looking costs a few steps, so an orbit that has not settled is looked at ever less.
-            stride = min(max(self._age // 2, 2), _LONGEST_STRIDE) if done or not self._age else 1
-            if done + stride + self._widest >= laps:
-                break
-            batch.advance((stride - 1) * LAP, points=active)
-            before = {name: batch[name][active] for name in names}
-            batch.advance(LAP, points=active)
-            done, self._age = done + stride, self._age + stride
-            same = np.ones(active.size, dtype=bool)
-            for name in variables:
-                same &= before[name].view(np.int64) == batch[name][active].view(np.int64)
-            repeating, active = active[same], active[~same]
-            skipped[repeating] = laps - done
-            with np.errstate(all="ignore"):
-                for name, excess in sums:
-                    lap = batch[name][repeating] - before[name][same]
-                    lap -= batch[excess][repeating] - before[excess][same]
-                    batch[name][repeating] += (laps - done) * lap
-        batch.advance((laps - done) * LAP, points=active)
-        return skipped
+        if not self._usable:
+            batch.advance(laps * LAP)
+            return np.zeros(batch.size, np.int64)
+        names = [name for pair in sums for name in pair]
+        skipped, before = batch.advance_until_repeat(LAP, laps, self._system.variables, names)
+        at = np.flatnonzero(skipped)
+        for name, excess in sums:
+            lap = batch[name][at] - before[name][at] - (batch[excess][at] - before[excess][at])
+            batch[name][at] += skipped[at] * lap
+        return np.asarray(skipped)
 
-    def _carry(self, batch: Batch, skipped: Counts) -> Iterator[tuple[Tangent, Array]]:
+    def _carry(
+        self, batch: Batch, skipped: Counts, vectors: Sequence[Tangent]
+    ) -> Iterator[tuple[Tangent, Array]]:
         """Take each vector through the skipped laps, and give the doublings that it gains."""
-        if not (self._vectors and skipped.any()):
+        if not (vectors and skipped.any()):
             return
         self._find_jacobians(batch, np.flatnonzero((skipped > 0) & ~np.asarray(self._known)))
         self._known = self._known | (skipped > 0)
         points = np.flatnonzero(skipped)
-        for vector, jacobian in self._jacobians.items():
-            values = {name: entries[points] for name, entries in jacobian.items()}
+        for vector in vectors:
+            values = {name: x[points] for name, x in self._jacobians[vector].items()}
             values |= {f"v{i}": batch[name][points] for i, name in enumerate(vector.moved)}
             start = {**values, "n": skipped[points], "gained": 0.0}
             end = _power(len(vector.moved)).run(start, int(skipped.max()).bit_length())

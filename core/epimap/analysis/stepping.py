@@ -91,7 +91,6 @@ class Tangent:
 def rescaled(parts: Mapping[str, Expr]) -> tuple[dict[str, Expr], Expr]:
     """`parts` divided by the power of two that brings their size near 1, and its exponent."""
     size = total(abs(x) for x in parts.values())
-    size = if_less(1e300, size, 1e300, size)
     return {name: x * apply("unscale", size) for name, x in parts.items()}, apply("logb", size)
 
 

@@ -59,7 +59,7 @@ _WARNINGS: dict[str, tuple[Code, str]] = {
     ),
     "unseasonal": (
         "undefined",
-        "the period is null, because the model's dependence on t is not repeating by the last step",
+        "the period is null, because the model's dependence on t does not repeat",
     ),
     "diverged_later": (
         "diverged",
@@ -141,7 +141,7 @@ class Sweep:
         stop = min(first + self.chunk_size, request.points)
         size = len(request.built.system.variables)
         footprint = request.numbers_per_point + 16 * size
-        footprint += (request.max_period + 8 * size**2) * bool(_SETTLING & {*request.measures})
+        footprint += (request.max_period // 2 + 8 * size**2) * bool(_SETTLING & {*request.measures})
         footprint += 8 * len(request.built.system.infected) ** 2 * ("R0" in request.measures)
         batch = _in_blocks(_BATCH_NUMBERS // footprint)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,18 +20,24 @@ from epimap.analysis.notices import Notice, finite
 from epimap.analysis.orbits import Orbits, strain_sizes
 from epimap.analysis.outcome import Outcome, Verdict, by_invasion, by_R0, undetermined
 from epimap.analysis.reproduction import Reproduction, reproduction, strongest
-from epimap.analysis.residents import Invasion, invasions, trials
-from epimap.analysis.seasons import schedule_notices, season_of
+from epimap.analysis.residents import Invasion, at_size_of, invasions, trial_notices, trials
+from epimap.analysis.seasons import after_the_changes, schedule_notices, season_of
 from epimap.analysis.start import stacked, starting_values
 from epimap.kernels.tape import Values
 from epimap.models.member import Reduction
 from epimap.models.model import Model
 from epimap.models.parameters import split
+from epimap.models.system import cured_name
 from epimap.reading.wording import listed
 from epimap.requests.long_run import ThresholdsRequest
 
 Estimates = Mapping[str, Estimate]
 _UNKNOWN = Estimate(math.nan, math.nan)
+_NO_EXPONENTS = Notice(
+    "undefined",
+    "There is no invasion exponent: the host dies out or grows without bound, or infection "
+    "arises from none.",
+)
 
 
 @dataclass(frozen=True)
@@ -78,14 +84,14 @@ class Thresholds:
 
 @np.errstate(all="ignore")
 def thresholds(request: ThresholdsRequest) -> Thresholds:
-    model = request.built.for_thresholds()
+    model = after_the_changes(request.built).for_thresholds()
     system, values = model.system, starting_values(model)
     host, strains = host_facts(model, values), reproduction(model.system, values)
     classical = _is_classical(model, host, strains)
     if classical:
         exponents = {k: Estimate(_log(x.growth_factor)) for k, x in strains.items()}
         R0s = {k: Estimate(x.R0) for k, x in strains.items()}
-    elif strains and (home := residence_of(model, values, host)):
+    elif strains and (home := residence_of(model, values, host)) and not home.imports():
         exponents = invasion_exponents(home, list(strains))
         R0s = attractor_R0s(home) if system.new_infections else {}
     else:
@@ -97,6 +103,7 @@ def thresholds(request: ThresholdsRequest) -> Thresholds:
         *schedule_notices(request.built),
         *_host_warnings(model, host),
         *_strain_warnings(model, host, strains, elasticities),
+        *([_NO_EXPONENTS] if system.timed and strains and not exponents else []),
         *_exponent_warnings(exponents, R0s, between, explained=classical),
         *decided.warnings,
     ]
@@ -126,7 +133,7 @@ def thresholds(request: ThresholdsRequest) -> Thresholds:
         ],
         outcome=decided.outcome,
         winners=decided.winners,
-        warnings=warnings,
+        warnings=list(dict.fromkeys(warnings)),
     )
 
 
@@ -168,6 +175,10 @@ def _verdict(
     stems = {split(name)[0] for name in system.parameters}
     sis = member is not None and member.family == "sis" and not system.timed
     plain = sis and classical and stems.isdisjoint({"disease_death_rate", "prevalence_exponent"})
+    if plain and host.closed and model.reduction == "full":
+        # The infected of the start stay in a closed population, though R0 is taken without them.
+        whole = {cured_name("T"): sum(values[name] for name in system.variables)}
+        values, strains = {**values, **whole}, reproduction(system, {**values, **whole})
     if plain and len(strains) == 1:
         return by_R0(strains), {}
 
@@ -177,6 +188,9 @@ def _verdict(
     orbits = Orbits(system, values, season_of(model))
     home = home or Residence(orbits, cured_state(system, values)[0], 0)
     starts = stacked(values, system.variables)
+    if host.closed and not plain and exponents:
+        home = at_size_of(starts[0], home)
+        exponents = invasion_exponents(home, list(strains))
     starts = starts[(strain_sizes(system, starts) > 0).all(axis=1) & (not system.timed)]
     if sis and member and not plain and len(strains) < 4:
         # A stable endemic equilibrium may attract too few starts to be met by chance.
@@ -192,7 +206,7 @@ def _verdict(
     decided = by_invasion(
         list(strains), exponents, between, tried, extinct_if_empty=extinct, closed=host.closed
     )
-    return decided, between
+    return replace(decided, warnings=[*decided.warnings, *trial_notices(tried)]), between
 
 
 def _elasticities(model: Model, strains: Mapping[str, Reproduction]) -> dict[str, float | None]:
@@ -216,6 +230,9 @@ def _host_warnings(model: Model, host: HostFacts) -> Iterator[Notice]:
             "The model changes with time, so it has no R0 or growth factor at an equilibrium. "
             "Use R0_attractor and invasion_exponent.",
         )
+    elif not model.system.strains and demography.stable is False:
+        message = f"The equilibrium T* = {demography.equilibrium:.6g} is unstable, so an R0 taken "
+        yield Notice("r0_not_decisive", message + "there would not decide a disease's outcome.")
     elif demography.stable is False or (demography.stable and demography.regime != "equilibrium"):
         why = "attracts other starts, but not this one" if demography.stable else "is unstable"
         held = " The limiting system holds it there." if model.reduction == "limiting" else ""
@@ -227,7 +244,8 @@ def _host_warnings(model: Model, host: HostFacts) -> Iterator[Notice]:
     if host.closed and model.reduction != "proportions":
         yield Notice(
             "depends_on_initial",
-            "The population is closed, so its disease-free state is its start, less the infected.",
+            "The population is closed, so its disease-free state is its start, less the infected. "
+            "The outcome is for a population as large as the whole start.",
         )
     yield from host.warnings
     if host.Rd is not None and not math.isfinite(host.Rd):

@@ -1,12 +1,13 @@
-"""The numba kernel that takes points through time, one cache-sized block after another."""
+"""The numba kernels that take points through time, one cache-sized block after another."""
 
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 
+from epimap.kernels.jit import kernel
 from epimap.kernels.tape import Array
 
 
@@ -21,40 +22,104 @@ def _call(context: Any, address: Any, block: Any, lanes: Any) -> Any:
     return types.void(types.int64, types.int64, types.int64), emit
 
 
-@njit(nogil=True)  # type: ignore[untyped-decorator]
+@kernel("void(i8, i8, f8[:, ::1], i8, f8[:, ::1], i8, i8[::1], i8, f8[:, :, ::1])")
 def iterate(
     prepare: int,
     step: int,
     table: Array,
     updated: int,
-    points: Any,
     block: Array,
     steps: int,
     recorded: Any,
     every: int,
     records: Array,
 ) -> None:
-    """Advance the columns `points` of `table` by `steps`. Its first `updated` rows change.
+    """Advance each column of `table`, a point, by `steps`. Its first `updated` rows change.
 
     `block` is scratch space of (rows, lanes). After each `every` steps, the rows listed in
-    `recorded` go to `records`, which is (time, row, position in `points`).
+    `recorded` go to `records`, which is (time, row, point).
     """
     size, address = block.shape[1], np.int64(block.ctypes.data)
-    for first in range(0, points.size, size):
-        lanes = min(size, points.size - first)
+    for start in range(0, table.shape[1], size):
+        # Unsigned, which spares numba a test for negative indexes.
+        first, lanes = np.uint64(start), min(size, table.shape[1] - start)
         # Spare lanes keep what they held. They are computed too, but never read.
         for row in range(table.shape[0]):
             for lane in range(lanes):
-                block[row, lane] = table[row, points[first + lane]]
+                block[row, lane] = table[row, first + np.uint64(lane)]
         _call(prepare, address, lanes)
         for record in range(records.shape[0]):
             for _ in range(every):
                 _call(step, address, lanes)
             for i in range(recorded.size):
                 for lane in range(lanes):
-                    records[record, i, first + lane] = block[recorded[i], lane]
+                    records[record, i, first + np.uint64(lane)] = block[recorded[i], lane]
         for _ in range(steps - records.shape[0] * every):
             _call(step, address, lanes)
         for row in range(updated):
             for lane in range(lanes):
-                table[row, points[first + lane]] = block[row, lane]
+                table[row, first + np.uint64(lane)] = block[row, lane]
+
+
+@kernel(
+    "void(i8, i8, f8[:, ::1], i8, u8[::1], f8[:, ::1], i8, i8, u8[::1], i8, f8[:, ::1], i8[::1])"
+)
+def iterate_laps(
+    prepare: int,
+    step: int,
+    table: Array,
+    updated: int,
+    points: Any,
+    block: Array,
+    lap: int,
+    laps: int,
+    watched: Any,
+    compared: int,
+    before: Array,
+    repeats: Any,
+) -> None:
+    """Advance each of `points` by `laps` laps, or until a lap brings it back to the same bits.
+
+    That is judged on the first `compared` of the rows `watched`. For such a point, `repeats` gets
+    the laps that it ran, and `before` the watched rows as its last lap began. A point that is done
+    gives its lane to the next.
+    """
+    size, address = block.shape[1], np.int64(block.ctypes.data)
+    held, ages = np.empty(size, np.uint64), np.empty(size, np.int64)
+    last, same = np.empty((watched.size, size)), np.empty(size, np.bool_)
+    lanes = taken = 0
+    while lanes or taken < points.size:
+        refilled = lanes < size and taken < points.size
+        while lanes < size and taken < points.size:
+            held[lanes], ages[lanes] = points[taken], 0
+            for row in range(table.shape[0]):
+                block[row, lanes] = table[row, points[taken]]
+            lanes, taken = lanes + 1, taken + 1
+        if refilled:
+            _call(prepare, address, lanes)
+        for i in range(watched.size):
+            for lane in range(lanes):
+                last[i, lane] = block[watched[i], lane]
+        for _ in range(lap):
+            _call(step, address, lanes)
+
+        for lane in range(lanes):
+            same[lane], ages[lane] = True, ages[lane] + 1
+        for i in range(compared):
+            for lane in range(lanes):
+                now, then = np.float64(block[watched[i], lane]), np.float64(last[i, lane])
+                same[lane] &= now.view(np.int64) == then.view(np.int64)
+        for lane in range(lanes - 1, -1, -1):
+            if not (same[lane] or ages[lane] == laps):
+                continue
+            for row in range(updated):
+                table[row, held[lane]] = block[row, lane]
+            if same[lane]:
+                repeats[held[lane]] = ages[lane]
+                for i in range(watched.size):
+                    before[i, held[lane]] = last[i, lane]
+            lanes -= 1
+            if lane < lanes:
+                held[lane], ages[lane] = held[lanes], ages[lanes]
+                for row in range(block.shape[0]):
+                    block[row, lane] = block[row, lanes]

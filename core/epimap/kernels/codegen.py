@@ -68,7 +68,7 @@ done:
 
 def lower(stores: Mapping[int, Expr], rows: Mapping[Expr, int], *, width: int, stride: int) -> Body:
     """Instructions that store each expression in its row, reading the nodes in `rows`."""
-    body = Body(width)
+    body = Body(width, avx512=register_width() == 8)
 
     def address(row: int) -> str:
         return body.emit(f"getelementptr double, ptr %base, i64 {row * stride}").name

@@ -5,7 +5,7 @@ infinities and NaN, apart from the sign of a zero.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from epimap.kernels.ir import Value
 from epimap.models.expression import SMALLEST_NORMAL
@@ -43,11 +43,9 @@ def _exponent(bits: Value) -> Value:
     return ((bits >> 52) | (1075 << 52)).reinterpret() - (2.0**52 + 1023)
 
 
-def _reduced(x: Value, tail: Value | None = None) -> tuple[Value, Value, Value]:
-    """q, u and v such that exp(x + tail) = (1 + q)·u·v, where u and v are powers of two.
-
-    Two factors let the product overflow or underflow in one rounding.
-    """
+def _reduced(x: Value, tail: Value | None = None) -> tuple[Value, Callable[[Value], Value]]:
+    """q and a function such that exp(x + tail) is that of 1 + q. It multiplies by a power of two,
+    with one rounding where the product overflows or underflows."""
     x = (x < -746.0).choose(-746.0, x)
     x = (x > 710.0).choose(710.0, x)
     shifted = x.times_plus(1 / math.log(2), ROUNDER + 2046)
@@ -57,19 +55,22 @@ def _reduced(x: Value, tail: Value | None = None) -> tuple[Value, Value, Value]:
         r = r + tail
     # No r² here: for a rare infection it would be subnormal, which is slow on some processors.
     q = r.times_plus(r * _polynomial(r, _EXP_SERIES), r)
+    if x.body.can_scale:
+        return q, lambda y: x.body.scaled(y, k)
     both = shifted.reinterpret()
     half = both >> 1
-    return q, (half << 52).reinterpret(), ((both - half) << 52).reinterpret()
+    u, v = (half << 52).reinterpret(), ((both - half) << 52).reinterpret()
+    return q, lambda y: y * u * v
 
 
 def exp(x: Value, tail: Value | None = None) -> Value:
-    q, u, v = _reduced(x, tail)
-    return q.times_plus(u, u) * v
+    q, scaled = _reduced(x, tail)
+    return scaled(q + 1.0)
 
 
 def expm1(x: Value) -> Value:
-    q, u, v = _reduced(x)
-    scale = u * v
+    q, scaled = _reduced(x)
+    scale = scaled(x.body.literal(1.0))
     return (x > 40.0).choose(exp(x), q.times_plus(scale, scale - 1.0))
 
 

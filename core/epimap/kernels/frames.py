@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from epimap.kernels.jit import kernel
 from epimap.kernels.tape import Array
 
 
-@njit(nogil=True, error_model="numpy")  # type: ignore[untyped-decorator]
+@kernel("void(f8[:, :, ::1], f8[:, ::1], f8[:, :, ::1])")
 def carry_frame(matrices: Array, frame: Array, triangles: Array) -> None:
     """For each matrix A in turn, factor A·frame as frame'·R, and store R in `triangles`.
 

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 class Body:
     """The instructions of one function. An instruction that is asked for twice is written once."""
 
-    def __init__(self, width: int) -> None:
-        self.width = width
+    def __init__(self, width: int, *, avx512: bool = False) -> None:
+        self.width, self.can_scale = width, avx512 and width % 8 == 0
         self.lines: list[str] = []
         self.declarations: dict[str, None] = {}
         self._names: dict[str, str] = {}
@@ -38,6 +38,29 @@ class Body:
         kind = self.type()
         self.declarations[f"declare {kind} {name}({', '.join([kind] * len(args))})"] = None
         return self.emit(f"call {kind} {name}({', '.join(str(self.lift(x)) for x in args)})")
+
+    def scaled(self, x: Value, exponent: Value) -> Value:
+        """x·2^exponent in one rounding, if the body `can_scale`. The exponent is a whole double."""
+        name, kind = "@llvm.x86.avx512.mask.scalef.pd.512", "<8 x double>"
+        self.declarations[f"declare {kind} {name}({kind}, {kind}, {kind}, i8, i32)"] = None
+
+        def lanes(first: int, count: int) -> str:
+            return f"<{count} x i32> <{', '.join(f'i32 {first + i}' for i in range(count))}>"
+
+        parts = []
+        for first in range(0, self.width, 8):
+            a, b = (self.emit(f"shufflevector {v}, {v}, {lanes(first, 8)}") for v in (x, exponent))
+            args = f"{kind} {a.name}, {kind} {b.name}, {kind} zeroinitializer, i8 -1, i32 4"
+            parts.append(self.emit(f"call {kind} {name}({args})"))
+        while len(parts) > 1:
+            size = self.width // len(parts)
+            half, both = f"<{size} x double>", lanes(0, 2 * size)
+            pairs = zip(parts[::2], parts[1::2], strict=True)
+            parts = [
+                self.emit(f"shufflevector {half} {a.name}, {half} {b.name}, {both}")
+                for a, b in pairs
+            ]
+        return parts[0]
 
     def lookup(self, doubles: bytes, index: Value) -> Value:
         """Each lane's entry of a constant table. An index outside it gets the nearer end."""

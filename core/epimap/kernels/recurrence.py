@@ -68,10 +68,10 @@ class Recurrence:
     def functions(self, lanes: int) -> tuple[Function, Function]:
         """What to call once for a block, and what to call once a step."""
         if lanes not in self._functions:
-            # A step is one long chain of dependent operations. Two registers' worth of points
+            # A step is one long chain of dependent operations. Several registers' worth of points
             # in flight keep the processor busy, until they crowd each other out.
-            narrow = min(lanes, register_width())
-            wide = min(lanes, narrow * (2 if self.operations < 1000 else 1))
+            registers = 4 if self.operations < 60 else 2 if self.operations < 1000 else 1
+            narrow, wide = (min(lanes, register_width() * n) for n in (1, registers))
             inputs = {symbol(name): row for name, row in self.rows.items()}
             hoisted = {row: node for node, row in self._hoisted.items()}
             self._functions[lanes] = (
@@ -102,38 +102,71 @@ class Batch:
 
     def __getitem__(self, name: str) -> Array:
         """One symbol's value at every point. Writing to it changes the batch."""
-        return np.asarray(self._table[self._recurrence.rows[name]])
+        row: Array = self._table[self._recurrence.rows[name]]
+        return row
 
     def values(self) -> dict[str, Any]:
         return {**self._given, **{name: self[name] for name in self._recurrence.updated}}
 
-    def advance(
-        self, steps: int, names: Sequence[str] = (), every: int = 1, points: Any = None
-    ) -> Array:
-        """Move all points, or those listed, and record `names` after each `every` steps."""
+    def advance(self, steps: int, names: Sequence[str] = (), every: int = 1) -> Array:
+        """Move all points, and record `names` after each `every` steps."""
         # numba takes half a second to import, which requests with no orbit need not pay.
         from epimap.kernels.blocks import iterate
 
         recurrence = self._recurrence
-        # Unsigned, which spares numba a test for negative indexes.
-        points = np.arange(self.size, dtype=np.uint64) if points is None else points.view(np.uint64)
         recorded = np.array([recurrence.rows[name] for name in names], dtype=np.int64)
-        records = np.empty((steps // every if names else 0, len(names), points.size))
-        work = recurrence.operations * max(points.size, BLOCK_LANES) + 1
+        records = np.empty((steps // every if names else 0, len(names), self.size))
+        work = recurrence.operations * max(self.size, BLOCK_LANES) + 1
         stretch = _OPERATIONS_BETWEEN_CHECKS // work
         stretch = max(stretch // every, 1) * every if names else max(stretch, 1)
-        for done in range(0, steps if points.size else 0, stretch):
+        for done in range(0, steps if self.size else 0, stretch):
             checkpoint()
             prepare, step = recurrence.functions(self._block.shape[1])
             now = min(stretch, steps - done)
             part = records[done // every : (done + now) // every]
             iterate(
-                *(prepare.address, step.address, self._table, len(recurrence.updated), points),
+                *(prepare.address, step.address, self._table, len(recurrence.updated)),
                 *(self._block, now, recorded, every, part),
             )
         return records
 
+    def advance_until_repeat(
+        self, lap: int, laps: int, compared: Sequence[str], others: Sequence[str]
+    ) -> tuple[Any, dict[str, Array]]:
+        """Run each point for `laps` laps, or until one leaves the bits of `compared` as they were.
+
+        Returns the laps that each has left, and for those with some, `others` before the last lap.
+        """
+        from epimap.kernels.blocks import iterate_laps
+
+        recurrence, names = self._recurrence, [*compared, *others]
+        watched = np.array([recurrence.rows[name] for name in names], dtype=np.uint64)
+        before, left = np.empty((len(names), self.size)), np.zeros(self.size, np.int64)
+        points, done = np.arange(self.size), 0
+        while done < laps and points.size:
+            checkpoint()
+            prepare, step = recurrence.functions(self._block.shape[1])
+            work = (recurrence.operations + 1) * max(points.size, BLOCK_LANES) * lap
+            now = min(max(_OPERATIONS_BETWEEN_CHECKS // work, 1), laps - done)
+            repeats = np.zeros(self.size, np.int64)
+            iterate_laps(
+                *(prepare.address, step.address, self._table, len(recurrence.updated)),
+                *(
+                    points.view(np.uint64),
+                    self._block,
+                    lap,
+                    now,
+                    watched,
+                    len(compared),
+                    before,
+                    repeats,
+                ),
+            )
+            left += np.where(repeats, laps - done - repeats, 0)
+            points, done = points[repeats[points] == 0], done + now
+        return left, dict(zip(others, before[len(compared) :], strict=True))
+
 
 def warm_up() -> None:
-    """Compile the block kernel now, so that the first request does not wait a second for it."""
+    """Load the block kernels now, so that the first request does not wait for them."""
     Recurrence({"x": symbol("x") + 1}).run({"x": 0.0})

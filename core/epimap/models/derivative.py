@@ -58,7 +58,9 @@ def _chain(node: Expr, slopes: list[Expr]) -> Expr:
             slope = (da - _times(node, db)) / b
             return slope if db is ZERO else if_equal(abs(b), math.inf, 0, slope)
         case "pow":
-            by_base = _times(da, _times(b, a ** (b - 1)))
+            # a^(b − 1), without a second power. What is left for a = 0 is mostly a constant.
+            lower = if_equal(a, 0, ZERO ** (b - 1), node / a)
+            by_base = _times(da, _times(b, lower))
             return by_base + _times(db, _times(node, log(a)))
         case "exp" | "expm1":
             return exp(a) * da

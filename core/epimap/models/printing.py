@@ -22,7 +22,10 @@ def as_latex(expression: Expr, names: Mapping[Expr, str]) -> str:
 
 def latex_name(name: str) -> str:
     stem, _, index = name.partition("_") if name.strip("_") == name else (name, "", "")
-    if not index and (numbered := re.fullmatch(r"(.*[^0-9])([0-9]+)", stem)):
+    if len(GREEK.get(stem, stem)) > 2 and stem not in GREEK.values() and stem not in GREEK:
+        # Words, as in birth_rate, are not a symbol with a subscript.
+        stem, index = name, ""
+    if not index and (numbered := re.fullmatch(r"(.*?[^0-9_])_?([0-9]+)", stem)):
         stem, index = numbered.groups()
     return _latex_word(stem) + (f"_{{{_latex_word(index)}}}" if index else "")
 
@@ -65,6 +68,8 @@ class _Printer:
                 return f"{args[0][0]} {_signed(args[1][0])}", _SUM
             case "sub":
                 return f"{args[0][0]} - {self.within(args[1], _PRODUCT)}", _SUM
+            case "mul" if node.args[0].op == "neg" and args[0][0].startswith("-"):
+                return f"{args[0][0]}{self.times}{self.within(args[1], _PRODUCT)}", _SUM
             case "mul":
                 return self.times.join(self.within(arg, _PRODUCT) for arg in args), _PRODUCT
             case "div":

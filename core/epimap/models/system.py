@@ -95,7 +95,8 @@ class System:
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
-        names = symbols_in(self.step.values())
+        new = self.new_infections or {}
+        names = symbols_in([*self.step.values(), *self.outputs.values(), *new.values()])
         return tuple(name for name in names if name not in self.step and name != CLOCK)
 
     @cached_property
@@ -112,11 +113,13 @@ class System:
     def without_disease(self) -> "System":
         """The uninfected variables alone."""
         none = dict.fromkeys(self.infected, ZERO)
-        step, columns, nonnegative = substitute(
-            ({name: self.step[name] for name in self.uninfected}, self.columns, self.nonnegative),
-            none,
+        own = {name: self.step[name] for name in self.uninfected}
+        step, columns, nonnegative, recruitment = substitute(
+            (own, self.columns, self.nonnegative, self.recruitment), none
         )
-        return System(step, columns, columns, self.start, nonnegative=nonnegative)
+        return System(
+            step, columns, columns, self.start, nonnegative=nonnegative, recruitment=recruitment
+        )
 
 
 def initial_name(compartment: str) -> str:

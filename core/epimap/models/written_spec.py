@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, ConfigDict, Field
 
 from epimap.errors import Fault, pointer
 from epimap.limits import Limits
-from epimap.models.expression import cost, ordered, symbols_in
+from epimap.models.expression import cost, ordered
 from epimap.models.formula import FormulaError, TooDeepError, parse
 from epimap.models.model import system_of
 from epimap.models.naming import LONGEST_NAME, Names, is_name
@@ -55,8 +55,7 @@ class WrittenSpec(ModelSpec):
     def faults(self, varied: Mapping[str, str]) -> Iterator[Fault]:
         yield from super().faults(varied)
         system = system_of(self.structure(varied))
-        used = set(symbols_in([*system.step.values(), *system.outputs.values()]))
-        for name in (name for name in self.schedules if name not in used):
+        for name in (name for name in self.schedules if name not in system.parameters):
             advice = suggestion(name, system.parameters)
             detail = f"No formula uses {shown(name)}, so its schedule has no effect. {advice}"
             yield Fault(pointer("model", "schedules", name), detail)

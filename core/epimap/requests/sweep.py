@@ -165,6 +165,10 @@ class SweepRequest(OrbitRequest):
             at = pointer("measures", index)
             if self.steps == 0 and measure not in ("final", "period", "R0", "basin"):
                 yield Fault(at, f"{measure} is measured over steps, which is 0. Send 1 or more.")
+            last = self.built.last_change
+            if measure in ("period", "persists", "basin") and last > self.transient + self.steps:
+                detail = f"{measure} is about the long run, but a schedule changes at step {last}"
+                yield Fault("/transient", f"{detail}, after the last step. Raise transient.")
             if measure not in ("R0", "invasion_exponent", "persists"):
                 continue
             if self.built.reduction == "demography":
