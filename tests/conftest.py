@@ -91,14 +91,20 @@ def server(request):
     return request.getfixturevalue(request.param)
 
 
-@pytest.fixture
-def page():
-    """A page in a real Chromium. Without one, CI fails and other machines skip."""
+@pytest.fixture(scope="module")
+def browser():
+    """A real Chromium. Without one, CI fails and other machines skip."""
     path = shutil.which("chromium") or shutil.which("chromium-browser")
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH")
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=quiet)
-        yield browser.new_page()
+        yield browser
         browser.close()
+
+
+@pytest.fixture
+def page(browser):
+    with browser.new_context() as context:
+        yield context.new_page()

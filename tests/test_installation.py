@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.explorer.visitor import Explorer
 from tests.samples import plane
 from tests.servers import Server
 
@@ -20,7 +21,7 @@ def run(*command, **options):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_serves_and_sweeps(tmp_path, source):
+def test_an_installed_copy_serves_and_sweeps(request, tmp_path, source):
     if source == "wheel":
         run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
         (target,) = tmp_path.glob("*.whl")
@@ -44,3 +45,9 @@ def test_an_installed_copy_serves_and_sweeps(tmp_path, source):
     with Server(tmp_path, command=[home / "bin/epimap"]) as server:
         assert server.result(server.submit(plane(4, 4))).json()["shape"] == [4, 4]
         assert server.http.get("/docs").is_success
+        if source == "wheel":
+            # Asked for last, so that a machine without Chromium still checks the rest.
+            with Explorer(request.getfixturevalue("page"), server) as explorer:
+                explorer.open("barrera-3")
+                assert explorer.fact("R₀") == pytest.approx(14.2526, rel=1e-4)
+                assert explorer.colours("orbit") > 20

@@ -10,7 +10,7 @@ from epimap.kernels.recurrence import warm_up
 from epimap.version import __version__
 from epimap_service import problems, schema
 from epimap_service.access import Gate
-from epimap_service.routes import analyses, docs, examples, jobs, status
+from epimap_service.routes import analyses, docs, examples, explorer, jobs, status
 from epimap_service.service import Service
 from epimap_service.tracing import Tracing
 
@@ -44,6 +44,7 @@ class Application(FastAPI):
         for routes in (analyses, jobs, examples, status):
             self.include_router(routes.router)
         docs.install(self)
+        explorer.install(self)
 
     def build_middleware_stack(self) -> ASGIApp:
         # Outside FastAPI's own layers, so that a 500 has its request id too.

@@ -1,0 +1,73 @@
+// Buttons that save an answer, or copy the request that gave it.
+
+import { button, el } from "../dom.js";
+import { call } from "../service/http.js";
+import { asCurl, asPython, nameOf } from "../service/snippets.js";
+
+function save(blob, name) {
+  const href = URL.createObjectURL(blob);
+  el("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+export class Exports {
+  #answer = null;
+  #status = el("span", { class: "hint", role: "status" });
+  #snippet = el("pre", { tabindex: 0, hidden: true });
+
+  /** Without a `chart` there is no PNG. */
+  constructor(chart) {
+    this.chart = chart;
+    this.png = chart && button("Download PNG", () => this.#download("png", () => chart.png()));
+    this.node = el(
+      "div",
+      { class: "actions exports" },
+      button("Download CSV", () => this.#download("csv", () => this.#table())),
+      this.png,
+      button("Copy as curl", () => this.#copy(asCurl)),
+      button("Copy as Python", () => this.#copy(asPython)),
+      this.#status,
+      this.#snippet,
+    );
+  }
+
+  /** `answer` is null while there is none, or it is out of date. */
+  offer(answer) {
+    for (const each of this.node.querySelectorAll("button")) each.disabled = !answer;
+    if (this.png && this.chart.node.hidden) this.png.disabled = true;
+    if (answer === this.#answer) return;
+    this.#answer = answer;
+    this.#status.textContent = "";
+    this.#snippet.hidden = true;
+  }
+
+  #table() {
+    const { request, id } = this.#answer;
+    const { path, body } = id ? { path: `/jobs/${id}/result` } : request;
+    return call({ path: `${path}?format=csv`, body }, null, "blob");
+  }
+
+  async #download(form, make) {
+    const name = `${nameOf(this.#answer.request)}.${form}`;
+    this.#status.textContent = "Preparing…";
+    try {
+      save(await make(), name);
+      this.#status.textContent = "";
+    } catch (problem) {
+      this.#status.textContent = problem.message;
+    }
+  }
+
+  async #copy(write) {
+    const text = write(this.#answer.request);
+    Object.assign(this.#snippet, { textContent: text, hidden: false });
+    try {
+      await navigator.clipboard.writeText(text);
+      this.#status.textContent = "Copied.";
+    } catch {
+      // Browsers keep the clipboard from pages that come over plain HTTP.
+      getSelection().selectAllChildren(this.#snippet);
+      this.#status.textContent = "The browser would not copy. Copy the selected text yourself.";
+    }
+  }
+}
