@@ -8,7 +8,7 @@ NAME := kernels
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: serve test lint benchmark openapi
+.PHONY: serve test lint benchmark openapi gallery
 
 serve: .venv/.runs
 	exec $(BIN)/epimap serve --host $(HOST) --port $(PORT)
@@ -28,6 +28,9 @@ benchmark: .venv/.compares
 openapi: .venv/.runs
 	$(BIN)/python -c 'from epimap_service import app, schema; \
 		open("openapi/openapi.json", "wb").write(schema.as_text(app.Application()).encode())'
+
+gallery: .venv/.runs
+	$(BIN)/python -m docs.gallery
 
 .venv/.made:
 	@test -n "$(PYTHON)" || { echo "Epimap needs Python 3.11 or later. Try make PYTHON=/path/to/python"; exit 1; }

@@ -51,3 +51,7 @@ def test_an_installed_copy_serves_and_sweeps(request, tmp_path, source):
                 explorer.open("barrera-3")
                 assert explorer.fact("R₀") == pytest.approx(14.2526, rel=1e-4)
                 assert explorer.colours("orbit") > 20
+        example = server.http.get("/examples/barrera-3").json()
+        query = {"format": "png", "plot": example["plot"]}
+        drawn = server.http.post(example["path"], json=example["body"], params=query)
+        assert drawn.content.startswith(b"\x89PNG")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from epimap_client.connection import Call, Connection
 from epimap_client.errors import EpimapError
 from epimap_client.files import Target, download
+from epimap_client.picture import Picture, fetch_picture
 from epimap_client.record import Record
 
 if TYPE_CHECKING:
@@ -44,9 +45,23 @@ class Result(Record):
 
         The forms are .json, .csv, .npz, .png and .svg. `plot` picks the picture.
         """
+        return download(*self._asked(), path, plot)
+
+    def picture(self, plot: str | None = None) -> Picture:
+        """Ask the service for this result as a PNG, whose bytes a notebook displays."""
+        return fetch_picture(*self._asked(), plot)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]] | None:
+        """For notebooks, which show the text where there is no picture to be had at once."""
+        try:
+            return fetch_picture(*self._asked(), None, until=0)._repr_png_()
+        except EpimapError:
+            return None
+
+    def _asked(self) -> tuple[Connection, Call]:
         if self._source is None:
             raise EpimapError("A copied or unpickled result has no service to ask. Ask again.")
-        return download(*self._source, path, plot)
+        return self._source
 
     def to_numpy(self) -> "dict[str, NDArray[Any]]":
         """The axes and the values as arrays by name. Null is NaN."""

@@ -98,7 +98,7 @@ _add(
         "ricker", birth_rate=20, crowding=1, death_rate=2.5, transmission=5, recovery_rate=3
     ),
     initial={"S": 5, "I": 10},
-    axes=[_axis("birth_rate", 2, 60)],
+    axes=[_axis("birth_rate", 2, 320, 1200)],
     measures=["orbit", "lyapunov"],
     keep=200,
 )
@@ -109,7 +109,13 @@ _SWAPPED = "The paper's S and I are swapped: it is S that nears 29.4, while I st
 for _figure, _title, _transient, _steps, _note in (
     (6, "A strange attractor", 35_000, 35_000, "That reproduces its bound T ≤ 29.4149."),
     (7, "The attractor, steps 34,000 to 35,000", 34_000, 1000, "The caption starts at 34,900."),
-    (8, "The attractor, steps 69,000 to 70,000", 69_000, 1000, "The peak of I varies by window."),
+    (
+        8,
+        "The attractor, steps 69,000 to 70,000",
+        69_000,
+        1000,
+        "The paper sees the peak grow since Fig. 7, but it only varies by chance.",
+    ),
 ):
     _add(
         f"barrera-{_figure}",
@@ -323,7 +329,7 @@ _add(
         recovery_rate_2=0.1,
     ),
     initial={"S": 1, "I_1": 1, "I_2": 0.05},
-    steps=200,
+    steps=500,
     outputs=["I_1", "I_2", "T"],
 )
 

@@ -44,7 +44,7 @@ def test_the_public_names():
         *("health", "ready", "metrics", "close"),
     }
     assert public(Job) == {"refresh", "wait", "result", "save", "cancel", "delete"}
-    assert public(Result) == {"save", "to_numpy", "to_pandas", "to_xarray"}
+    assert public(Result) == {"save", "picture", "to_numpy", "to_pandas", "to_xarray"}
     options = ["url", "api_key", "timeout", "retry_seconds", "progress"]
     assert list(inspect.signature(Client).parameters) == options
 

@@ -38,7 +38,7 @@ def branch_diagram(result: Continuation, columns: Sequence[str]) -> Sketch:
     def draw(figure: Figure) -> None:
         found = panels(figure, len(columns), x.titled(label(result.parameter)))
         for panel, name in zip(found, columns, strict=True):
-            y = Ruler.over(each.orbit[name] for each in result.branches).padded(0.07)
+            y = Ruler.over(each.orbit[name] for each in result.branches).grounded().padded(0.07)
             for branch in result.branches:
                 places = [x.place(b.value) for b in result.bifurcations]
                 lines = _halves(branch, x.place(branch.values), y.place(branch.orbit[name]), places)
@@ -99,7 +99,7 @@ def _annotate(panel: Axes, found: list[Bifurcation], name: str, x: Ruler, y: Rul
     for each in found:
         at = float(x.place(each.value)), float(y.place(each.state[name]))
         across, up = (at[0] - x.low) / (x.high - x.low), (at[1] - y.low) / (y.high - y.low)
-        side, rise = (1 if across < 0.1 else -1), (-1 if up > 0.8 else 1)
+        side, rise = (1 if across < 0.1 else -1), (-1 if up > 0.88 else 1)
         spot = across + 0.05 * side, up + 0.08 * rise
         while any(abs(spot[0] - a) < 0.1 and abs(spot[1] - b) < 0.07 for a, b in taken):
             spot = spot[0], spot[1] + 0.08 * rise

@@ -24,7 +24,7 @@ def title_of(measure: str, column: str | None) -> str:
 
 
 def null_name(measure: str) -> str:
-    return "no period found" if measure == "period" else "undefined"
+    return {"period": "no period found", "lyapunov": "−∞ or undefined"}.get(measure, "undefined")
 
 
 def category(result: SweepResult, measure: str, value: int) -> str:

@@ -54,7 +54,8 @@ def picture(result: Any, form: str, asked: str | None, model: Model | None) -> b
     plots = _plots_of(result, model)
     offered = [name for name, plot in plots.items() if isinstance(plot, Plot)]
     if not offered:
-        raise FormatError(f"This result has no picture. {next(iter(plots.values()))}")
+        reasons = dict.fromkeys(map(str, plots.values()))
+        raise FormatError(" ".join(["This result has no picture.", *reasons]))
     text, _, columns = (asked or "").partition(":")
     text = text.strip() or offered[0]
     name = next((name for name in plots if name.lower() == text.lower()), text)
@@ -113,13 +114,15 @@ def _of_trajectory(result: Trajectory, model: Model | None) -> Plots:
     if not t.size:
         return _empty("It has no steps.", result)
     web = _cobweb(series, model, from_start=t[0] == 0)
-    if isinstance(web, Plot) and t.size > 1 and t[1] - t[0] > 1:
+    every = int(t[1] - t[0]) if t.size > 1 else 1
+    if isinstance(web, Plot) and every > 1:
         web = "A cobweb needs every step, so leave out every."
-    return {
+    plots: Plots = {
         "series": Plot(lambda names: time_series(t, _picked(series, names)), list(series)),
         "phase": _phase(series, from_start=t[0] == 0),
         "cobweb": web,
     }
+    return _noted(plots, [f"One step in {every:,} is drawn."] * (every > 1))
 
 
 def _of_attractor(result: Attractor, model: Model | None) -> Plots:
@@ -176,13 +179,18 @@ def _of_sweep(result: SweepResult) -> Plots:
         plots[name] = (
             _orbit(result, axes, grids) if name == "orbit" else _measure(result, axes, name, grids)
         )
+    return _noted(plots, fixed_notes(result))
 
-    def noted(sketch: Callable[[list[str]], Sketch], names: list[str]) -> Sketch:
-        found = sketch(names)
-        return replace(found, notes=[*fixed_notes(result), *found.notes])
+
+def _noted(plots: Plots, notes: list[str]) -> Plots:
+    """The same plots, each with these notes before its own."""
+
+    def sketch(plot: Plot, names: list[str]) -> Sketch:
+        found = plot.sketch(names)
+        return replace(found, notes=[*notes, *found.notes])
 
     return {
-        name: replace(plot, sketch=partial(noted, plot.sketch)) if isinstance(plot, Plot) else plot
+        name: replace(plot, sketch=partial(sketch, plot)) if isinstance(plot, Plot) else plot
         for name, plot in plots.items()
     }
 

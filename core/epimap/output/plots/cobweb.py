@@ -31,8 +31,8 @@ def cobweb(model: Model, orbit: Array, *, from_start: bool) -> Sketch:
 
     shown = orbit[: _MOST_STEPS + 1]
     ruler = _window(step, orbit, from_zero=bool(model.system.nonnegative))
-    slack = 1e-6 * (ruler.high - ruler.low)
-    if (np.abs(ruler.place(step(shown[:-1])) - ruler.place(shown[1:])) > slack).any():
+    slack = 1e-7 * np.abs(shown).max() + 1e-300
+    if (np.abs(step(shown[:-1]) - shown[1:]) > slack).any():
         raise FormatError(
             "The orbit does not lie on this model's graph. "
             "Pass the model and the initial state that gave the result."
@@ -52,9 +52,8 @@ def cobweb(model: Model, orbit: Array, *, from_start: bool) -> Sketch:
         if from_start:
             start = panel.plot(corners[0], corners[0], "o", c=VERMILION, mfc="white", zorder=4)
             entries.append(("start", start[0]))
-        else:
-            size = 5 if shown.size <= 33 else 2.5
-            panel.plot(corners[:-2:2], corners[2::2], "o", c=VERMILION, ms=size, zorder=4)
+        elif shown.size <= 33:
+            panel.plot(corners[:-2:2], corners[2::2], "o", c=VERMILION, ms=5, zorder=4)
         frame.mark(panel, "x", f"{label(name)} at step t")
         frame.mark(panel, "y", f"{label(name)} at step t + 1")
         legend(figure, entries)

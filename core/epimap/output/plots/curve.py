@@ -14,9 +14,8 @@ from epimap.analysis.sweep import SweepResult
 from epimap.output.plots import categories
 from epimap.output.plots.colours import BLUE, FAINT, INK, ORANGE
 from epimap.output.plots.page import Sketch, height_of, legend, panels
-from epimap.output.plots.pixels import ACROSS, Envelope, draw_line
+from epimap.output.plots.pixels import ACROSS, RANGE_NOTE, Envelope, draw_line
 from epimap.output.plots.ruler import Ruler, extremes
-from epimap.output.plots.series import RANGE_NOTE
 from epimap.output.plots.swept import Along, numbered
 
 THRESHOLDS = {"lyapunov": 0.0, "invasion_exponent": 0.0, "R0": 1.0}

@@ -12,9 +12,9 @@ from epimap.analysis.ensemble import EnsembleResult
 from epimap.kernels.tape import Array
 from epimap.output.plots.colours import BLUE, INK, VERMILION
 from epimap.output.plots.page import Sketch, height_of, label, legend, panels
-from epimap.output.plots.pixels import ACROSS, pieces
+from epimap.output.plots.pixels import ACROSS, RANGE_NOTE, pieces
 from epimap.output.plots.ruler import Ruler
-from epimap.output.plots.series import RANGE_NOTE, envelope_of, step_ruler, whole_steps
+from epimap.output.plots.series import envelope_of, step_ruler, whole_steps
 
 _BANDS = ("#cfe4f3", "#9cc7e4", "#69aad5")
 """From the outermost in."""
@@ -25,6 +25,7 @@ def fan(result: EnsembleResult, columns: Sequence[str]) -> Sketch:
     levels, rows = np.unique(result.levels, return_index=True)
     pairs = np.unique(np.linspace(0, levels.size // 2 - 1, min(levels.size // 2, 3)).astype(int))
     long = t.size > ACROSS
+    width = 0.5 if long else 1.3
     x = Ruler(t[0], t[-1]).centres(ACROSS) if long else t + np.zeros(1)
     # One step has no width, so it is drawn as a bar.
     x = x + np.array([-0.3, 0.3]) if t.size == 1 else x
@@ -56,9 +57,10 @@ def fan(result: EnsembleResult, columns: Sequence[str]) -> Sketch:
             if levels.size % 2:
                 level, middle = levels[levels.size // 2], y.place(own[levels.size // 2])
                 text = "median" if level == 0.5 else f"{100 * level:g}% quantile"
-                entries[text] = panel.plot(*line(middle), color=BLUE, linewidth=1.4)[0]
-            entries["mean"] = panel.plot(*line(y.place(means[name])), "--", c=VERMILION)[0]
-            y.padded().mark(panel, "y", label(name))
+                entries[text] = panel.plot(*line(middle), color=BLUE, linewidth=width)[0]
+            mean = line(y.place(means[name]))
+            entries["mean"] = panel.plot(*mean, "-" if long else "--", c=VERMILION, lw=width)[0]
+            y.grounded().padded().mark(panel, "y", label(name))
         if extinct is not None:
             found[-1].plot(*line(extinct), color=INK)
             Ruler(0, 1).padded().mark(found[-1], "y", "share extinct")

@@ -19,7 +19,7 @@ def orbit_diagram(result: SweepResult, axis: int, grids: Mapping[str, Any]) -> S
     """The orbits of all the points that have one value on `axis` are drawn together."""
     along, height = Along(result, axis), max(height_of(len(grids)), min(3.8 + 0.8 * len(grids), 7))
     rows = int((height - 0.7) * DPI * 0.9) // min(len(grids), 6)
-    rulers = {name: Ruler.over(pieces(grid)).padded() for name, grid in grids.items()}
+    rulers = {name: Ruler.over(pieces(grid)).grounded().padded() for name, grid in grids.items()}
     strip = StatusStrip(result, along)
 
     # Values that are a few pixels apart are widened to meet; those further apart are dots.

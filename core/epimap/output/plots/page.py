@@ -18,7 +18,7 @@ from epimap.version import __version__
 
 WIDTH, DPI = 7.0, 200
 _NOTE_LINE, _NOTE_LETTERS, _MOST_NOTES = 0.135, 128, 8
-_LONGEST_LABEL = 24
+_LONGEST_LABEL, _LETTERS_AN_INCH = 24, 16
 
 _STYLE: dict[str, Any] = {
     "font.size": 9,
@@ -64,6 +64,9 @@ def render(sketch: Sketch, notes: Sequence[str], form: str) -> bytes:
         figure = Figure((WIDTH, height), DPI)
         figure.set_layout_engine("constrained", rect=(0, foot / height, 1, 1 - foot / height))
         sketch.draw(figure)
+        for panel in figure.axes:
+            room = int(panel.get_position().height * sketch.height * _LETTERS_AN_INCH)
+            panel.set_ylabel(textwrap.fill(panel.get_ylabel(), room))
         if lines:
             options: dict[str, Any] = {"size": 7, "color": "#555555", "va": "bottom"}
             figure.text(0.01, 0.05 / height, "\n".join(lines), gid="notes", **options)

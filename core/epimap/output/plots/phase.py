@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from epimap.kernels.tape import Array
 from epimap.output.plots.colours import BLUE, FAINT, VERMILION
 from epimap.output.plots.page import Sketch, label, legend
-from epimap.output.plots.pixels import ACROSS, draw_density, pieces
+from epimap.output.plots.pixels import DENSITY_NOTE, density, draw_density, pieces
 from epimap.output.plots.ruler import Ruler
 
 _MOST_DOTS, _ROWS = 3000, 820
@@ -18,7 +18,7 @@ def phase_portrait(series: Mapping[str, Array], *, from_start: bool) -> Sketch:
     """`series` has two columns. `from_start` says that the first point is the initial state."""
     (x_name, xs), (y_name, ys) = series.items()
     x, y = Ruler.over(pieces(xs)).padded(), Ruler.over(pieces(ys)).padded()
-    shade = _density(xs, ys, x, y) if xs.size > _MOST_DOTS else None
+    shade = density(xs, ys, x, y, _ROWS) if xs.size > _MOST_DOTS else None
 
     def draw(figure: Figure) -> None:
         panel = figure.subplots()
@@ -38,13 +38,4 @@ def phase_portrait(series: Mapping[str, Array], *, from_start: bool) -> Sketch:
         x.mark(panel, "x", label(x_name))
         y.mark(panel, "y", label(y_name))
 
-    return Sketch(draw, notes=["Darker is visited more often."] * (shade is not None))
-
-
-def _density(xs: Array, ys: Array, x: Ruler, y: Ruler) -> Array:
-    counts = np.zeros(_ROWS * ACROSS)
-    for across, up in zip(pieces(xs), pieces(ys), strict=True):
-        known = np.isfinite(across) & np.isfinite(up)
-        np.add.at(counts, y.cell(up[known], _ROWS) * ACROSS + x.cell(across[known], ACROSS), 1.0)
-    full = np.quantile(counts[counts > 0], 0.9) if counts.any() else 1
-    return np.asarray(np.minimum(np.log1p(counts) / np.log1p(full), 1).reshape(_ROWS, ACROSS))
+    return Sketch(draw, notes=[DENSITY_NOTE] * (shade is not None))

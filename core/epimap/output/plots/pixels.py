@@ -16,6 +16,9 @@ from epimap.output.plots.ruler import Ruler
 
 ACROSS = 1200
 """The columns of a panel, at about one a pixel."""
+FEW_DOTS = 121
+RANGE_NOTE = "Each column of pixels spans the least and the greatest of its values."
+DENSITY_NOTE = "Darker is visited more often."
 _PIECE = 2**18
 
 
@@ -36,28 +39,54 @@ class Envelope:
         np.fmin.at(self.low, columns, finite)
         np.fmax.at(self.high, columns, finite)
 
+    def is_thick(self, ruler: Ruler) -> bool:
+        thickness = ruler.place(self.high) - ruler.place(self.low)
+        return bool(np.mean(thickness > 0.05 * (ruler.high - ruler.low)) > 0.1)
+
     def draw(self, panel: Axes, x: Array, ruler: Ruler, colour: str, used: Any = ...) -> None:
         """`x` is each column's position. The line runs on over columns that are not `used`."""
         x, low, high = x[used], ruler.place(self.low[used]), ruler.place(self.high[used])
         panel.fill_between(x, low, high, color=colour, linewidth=1, joinstyle="round")
-        alone = isolated(low)
+        alone = _isolated(low)
         panel.vlines(x[alone], low[alone], high[alone], colour)
         panel.plot(x[alone], low[alone], ".", color=colour, markersize=3)
 
 
-def isolated(y: Array) -> NDArray[np.bool_]:
+def _isolated(y: Array) -> NDArray[np.bool_]:
     """The values with a null on each side, which a line would not show."""
     known = np.pad(~np.isnan(y), 1)
     return np.asarray(known[1:-1] & ~known[:-2] & ~known[2:])
 
 
+def zigzags(y: Array, ruler: Ruler) -> bool:
+    return bool(np.nansum(np.abs(np.diff(ruler.place(y)))) > 30 * (ruler.high - ruler.low))
+
+
 def draw_line(panel: Axes, x: Array, y: Array, colour: str, *, dots: bool) -> None:
-    """Thinner the further it zigzags, so that a cycle or chaos does not become a solid block."""
-    bottom, top = panel.get_ylim()
-    rough = np.nansum(np.abs(np.diff(y))) > 60 * (top - bottom)
-    panel.plot(x, y, color=colour, linewidth=0.35 if rough else 0.8 if dots else 1.2)
-    shown = np.ones(y.size, bool) if dots else isolated(y)
-    panel.plot(x[shown], y[shown], "o", color=colour, markersize=2.6, markeredgewidth=0)
+    """With `dots`, the more there are the fainter the line, or a cycle would be a solid block."""
+    crowded = dots and y.size > FEW_DOTS
+    width, size = (0.4, 1.8) if crowded else (0.8 if dots else 1.2, 2.6)
+    panel.plot(x, y, color=colour, linewidth=width, alpha=0.3 if crowded else 1)
+    shown = np.ones(y.size, bool) if dots else _isolated(y)
+    panel.plot(
+        x[shown],
+        y[shown],
+        "o",
+        color=colour,
+        markersize=size,
+        markeredgewidth=0,
+        rasterized=crowded,
+    )
+
+
+def density(xs: NDArray[Any], ys: Array, x: Ruler, y: Ruler, rows: int) -> Array:
+    """The shade of each pixel: how many of the points are in it, on a logarithmic scale."""
+    counts = np.zeros(rows * ACROSS)
+    for across, up in zip(pieces(xs), pieces(ys), strict=True):
+        known = np.isfinite(across) & np.isfinite(up)
+        np.add.at(counts, y.cell(up[known], rows) * ACROSS + x.cell(across[known], ACROSS), 1.0)
+    full = np.quantile(counts[counts > 0], 0.9) if counts.any() else 1
+    return np.asarray(np.minimum(np.log1p(counts) / np.log1p(full), 1).reshape(rows, ACROSS))
 
 
 def draw_density(panel: Axes, shade: Array, x: Ruler, y: Ruler, dot: tuple[int, int]) -> None:

@@ -22,6 +22,8 @@ from epimap.output.plots.page import Sketch, legend
 from epimap.output.plots.ruler import Ruler, extremes
 from epimap.output.plots.swept import Along, Indexes, numbered
 
+_LEAST_R0, _PIXELS = 0.01, 850
+
 Colours = NDArray[np.uint8]
 
 
@@ -29,7 +31,7 @@ Colours = NDArray[np.uint8]
 class _Bar:
     scale: ScalarMappable
     title: str
-    ticks: Any = None
+    ticks: dict[float, str] | None = None
     extend: str = "neither"
 
 
@@ -47,8 +49,9 @@ def plane(
 
     nulls = {0: (categories.null_name(measure), NULL)} | categories.FAILURES
     if measure in THRESHOLDS:
-        # Grey would pass for a value near the middle of the scale.
-        nulls = {0: ("undefined", "#ddcc77"), 2: nulls[2], 3: ("out of range", OTHER)}
+        # White and light grey would pass for the middle of the scale.
+        apart = (AREAS[2], OTHER, INK)
+        nulls = {k: (name, c) for (k, (name, _)), c in zip(nulls.items(), apart, strict=True)}
     for code, (name, colour) in nulls.items():
         if (at := ~np.isfinite(values) & (status == code if code else status < 2)).any():
             colours[at] = _bytes(colour)
@@ -69,15 +72,15 @@ def plane(
         x.ruler.mark(panel, "x", x.name)
         y.ruler.mark(panel, "y", y.name)
         if bar:
-            figure.colorbar(
-                bar.scale, ax=panel, label=bar.title, ticks=bar.ticks, extend=bar.extend
-            )
+            drawn = figure.colorbar(bar.scale, ax=panel, label=bar.title, extend=bar.extend)
+            if bar.ticks:
+                drawn.set_ticks(list(bar.ticks), labels=list(bar.ticks.values()))
         legend(figure, entries)
 
     notes = [
-        f"{shown:,} of the {distinct:,} values of {axis.name} are drawn."
+        f"The values of {axis.name} are closer together than the pixels, and are sampled."
         for axis, tiles in ((x, across), (y, up))
-        if (shown := np.unique(tiles).size) < (distinct := axis.positions.size or axis.size)
+        if (axis.positions.size or axis.size) > min(np.unique(tiles).size, _PIXELS)
     ]
     return Sketch(draw, 5.4, notes)
 
@@ -124,28 +127,27 @@ def _by_size(measure: str, title: str, values: Array) -> tuple[Colours, _Bar | N
         bar = _Bar(ScalarMappable(Normalize(ruler.low, ruler.high), "viridis"), ruler.titled(title))
         return bar.scale.to_rgba(ruler.place(values), bytes=True), bar
 
-    ruler = Ruler.over([values, np.array([THRESHOLDS[measure]])])
-    placed, centre = ruler.place(values), float(ruler.place(THRESHOLDS[measure]))
-    low, high = extremes([placed])
-    if measure == "R0":
-        below = centre or 1.0
-        above = max(high - centre, below / 4)
-    else:
-        # A few superstable points would leave the rest pale. A side that barely leaves 0 is
-        # within the error of the estimate, and stays pale.
-        below, above = -float(np.nanquantile(placed, 0.01)), high
-        least = max(below, above, 1e-3) / 4
-        below, above = max(below, least), max(above, least)
-    low_end, high_end = centre - below, centre + above
-    halves = MaxNLocator(4, steps=[1, 2, 5])
-    ticks = [
-        *(x for x in halves.tick_values(low_end, centre) if low_end <= x < centre - below / 8),
-        centre,
-        *(x for x in halves.tick_values(centre, high_end) if centre + above / 8 < x <= high_end),
-    ]
-    scale = ScalarMappable(TwoSlopeNorm(centre, low_end, high_end), colormaps["RdBu_r"])
-    bar = _Bar(scale, ruler.titled(title), ticks, "min" if low < low_end else "neither")
-    return scale.to_rgba(np.clip(placed, low_end, high_end), bytes=True), bar
+    # R0 is a ratio, so its scale is centred at 1 by its logarithm.
+    signed = np.log10(np.maximum(values, _LEAST_R0)) if measure == "R0" else values
+    low, high = extremes([signed])
+    # A few superstable points would leave the rest pale. A side that barely leaves 0 is within
+    # the error of the estimate, and stays pale.
+    below = -float(np.quantile(signed[np.isfinite(signed)], 0.01))
+    least = max(below, high, 1e-3) / 4
+    below, above = max(below, least), max(high, least)
+    ticks = {0.0: f"{THRESHOLDS[measure]:g}"}
+    for end in (-below, above):
+        side = Ruler(min(end, 0), max(end, 0))
+        if measure == "R0":
+            places, texts = side.log_ticks()
+        else:
+            places = MaxNLocator(4, steps=[1, 2, 5]).tick_values(side.low, side.high)
+            texts = [f"{x:.6g}".replace("-", "−") for x in places]
+        ticks |= {x: text for x, text in zip(places, texts, strict=True) if 0.1 < x / end <= 1}
+    scale = ScalarMappable(TwoSlopeNorm(0, -below, above), colormaps["RdBu_r"])
+    cut = low < -below or (measure == "R0" and bool((values < _LEAST_R0).any()))
+    bar = _Bar(scale, title, ticks, "min" if cut else "neither")
+    return scale.to_rgba(np.clip(signed, -below, above), bytes=True), bar
 
 
 def _hatching(mask: NDArray[np.bool_], size: int = 1000) -> Colours:

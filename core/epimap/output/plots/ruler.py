@@ -53,6 +53,10 @@ class Ruler:
             low, high = low - (0.05 * size or 1), high + (0.05 * size or 1)
         return replace(ruler, low=low, high=high)
 
+    def grounded(self) -> "Ruler":
+        """Down to 0 if that is near, so that a low value is not taken for none."""
+        return replace(self, low=0) if 0 < self.low < self.high / 2 else self
+
     def padded(self, share: float = 0.04) -> "Ruler":
         margin = share * (self.high - self.low)
         return replace(self, low=self.low - margin, high=self.high + margin)
@@ -83,15 +87,17 @@ class Ruler:
         """Set one axis's range, ticks and label."""
         axis = panel.xaxis if side == "x" else panel.yaxis
         if self.log:
-            axis.set_ticks(*self._log_ticks())
+            axis.set_ticks(*self.log_ticks())
         (panel.set_xlim if side == "x" else panel.set_ylim)(self.low, self.high)
         if name is not None:
             axis.set_label_text(self.titled(name))
 
-    def _log_ticks(self) -> tuple[Any, list[str]]:
+    def log_ticks(self) -> tuple[Any, list[str]]:
         span, first = self.high - self.low, math.floor(self.low)
         if span > 2.5:
             powers = MaxNLocator(7, integer=True).tick_values(self.low, self.high)
+            if max(-self.low, self.high) < 5:
+                return powers, [f"{10.0**x:g}" for x in powers]
             return powers, [f"10{str(round(x)).translate(_RAISED)}" for x in powers]
         if span > 0.8:
             leads = np.outer([1, 10, 100, 1000], [1, 2, 5]).ravel()

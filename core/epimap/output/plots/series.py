@@ -10,11 +10,21 @@ from numpy.typing import NDArray
 from epimap.kernels.tape import Array
 from epimap.output.plots.colours import BLUE
 from epimap.output.plots.page import Sketch, height_of, label, panels
-from epimap.output.plots.pixels import ACROSS, Envelope, draw_line, pieces
+from epimap.output.plots.pixels import (
+    ACROSS,
+    DENSITY_NOTE,
+    FEW_DOTS,
+    RANGE_NOTE,
+    Envelope,
+    density,
+    draw_density,
+    draw_line,
+    pieces,
+    zigzags,
+)
 from epimap.output.plots.ruler import Ruler
 
-MOST_JOINED = 3 * ACROSS
-RANGE_NOTE = "Each column of pixels spans the least and the greatest of its values."
+_MOST_JOINED = 3 * ACROSS
 
 
 def step_ruler(t: NDArray[Any]) -> Ruler:
@@ -34,19 +44,29 @@ def whole_steps() -> MaxNLocator:
 
 
 def time_series(t: NDArray[Any], series: Mapping[str, Array], x_label: str = "step") -> Sketch:
-    long = t.size > MOST_JOINED
-    rulers = {name: Ruler.over(pieces(values)).padded(0.06) for name, values in series.items()}
+    long, x = t.size > _MOST_JOINED, step_ruler(t)
+    rulers = {name: Ruler.over(pieces(y)).grounded().padded(0.06) for name, y in series.items()}
     envelopes = {name: envelope_of(t, values) for name, values in series.items() if long}
+    # A long oscillation fills its envelope, which would show neither its period nor its bands.
+    shades = {
+        name: density(t, series[name], x, rulers[name], max(700 // len(series), 200))
+        for name, envelope in envelopes.items()
+        if envelope.is_thick(rulers[name])
+    }
+    dots = t.size <= FEW_DOTS or (not long and any(zigzags(series[k], rulers[k]) for k in series))
 
     def draw(figure: Figure) -> None:
         for panel, name in zip(panels(figure, len(series), x_label), series, strict=True):
             y = rulers[name]
-            step_ruler(t).mark(panel, "x")
-            panel.xaxis.set_major_locator(whole_steps())
-            y.mark(panel, "y", label(name))
-            if long:
+            if name in shades:
+                draw_density(panel, shades[name], x, y, (3, 3))
+            elif long:
                 envelopes[name].draw(panel, Ruler(t[0], t[-1]).centres(ACROSS), y, BLUE)
             else:
-                draw_line(panel, t, y.place(series[name]), BLUE, dots=t.size <= 121)
+                draw_line(panel, t, y.place(series[name]), BLUE, dots=dots)
+            x.mark(panel, "x")
+            panel.xaxis.set_major_locator(whole_steps())
+            y.mark(panel, "y", label(name))
 
-    return Sketch(draw, height_of(len(series)), [RANGE_NOTE] * long)
+    notes = [DENSITY_NOTE] * bool(shades) + [RANGE_NOTE] * (len(envelopes) > len(shades))
+    return Sketch(draw, height_of(len(series)), notes)

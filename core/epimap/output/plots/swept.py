@@ -55,6 +55,9 @@ class Along:
             ruler.place(next(pieces(axis.values)) if few else []), return_index=True
         )
         """Each distinct position in order, and its index; empty for an axis of very many."""
+        if few and np.ptp(self.positions) < (ruler.high - ruler.low) / 2:
+            # The values differ only by rounding.
+            self.positions, self.order = self.positions[:1], self.order[:1]
         if tiles and self.positions.size > 1:
             first, last = np.diff(self.positions)[[0, -1]] / 2
             self.ruler = replace(ruler, low=ruler.low - first, high=ruler.high + last)
