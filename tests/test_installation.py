@@ -45,13 +45,13 @@ def test_an_installed_copy_serves_and_sweeps(request, tmp_path, source):
     with Server(tmp_path, command=[home / "bin/epimap"]) as server:
         assert server.result(server.submit(plane(4, 4))).json()["shape"] == [4, 4]
         assert server.http.get("/docs").is_success
+        example = server.http.get("/examples/barrera-3").json()
+        query = {"format": "png", "plot": example["plot"]}
+        drawn = server.http.post(example["path"], json=example["body"], params=query)
+        assert drawn.content.startswith(b"\x89PNG")
         if source == "wheel":
             # Asked for last, so that a machine without Chromium still checks the rest.
             with Explorer(request.getfixturevalue("page"), server) as explorer:
                 explorer.open("barrera-3")
                 assert explorer.fact("R₀") == pytest.approx(14.2526, rel=1e-4)
                 assert explorer.colours("orbit") > 20
-        example = server.http.get("/examples/barrera-3").json()
-        query = {"format": "png", "plot": example["plot"]}
-        drawn = server.http.post(example["path"], json=example["body"], params=query)
-        assert drawn.content.startswith(b"\x89PNG")
