@@ -20,21 +20,29 @@ class Grid:
     """The values in row-major order, as flat arrays of any lengths."""
 
     def load(self) -> NDArray[Any]:
-        return Reader(self).take(int(np.prod(self.shape))).reshape(self.shape)
+        return np.concatenate(list(self.pieces()), dtype=self.dtype).reshape(self.shape)
 
 
 class Reader:
-    """Takes values from the front of an array, in row-major order."""
+    """Takes values from the front of an array, in row-major order, perhaps as a view."""
 
     def __init__(self, array: Grid | NDArray[Any]) -> None:
         self._pieces = array.pieces() if isinstance(array, Grid) else iter([array.reshape(-1)])
         self._rest: NDArray[Any] = np.empty(0, array.dtype)
 
+    def _next(self) -> NDArray[Any]:
+        return np.ascontiguousarray(next(self._pieces), self._rest.dtype)
+
     def take(self, count: int) -> NDArray[Any]:
+        if not self._rest.size and count:
+            self._rest = self._next()
+        if count <= self._rest.size:
+            taken, self._rest = self._rest[:count], self._rest[count:]
+            return taken
         taken, filled = np.empty(count, self._rest.dtype), 0
         while filled < count:
             if not self._rest.size:
-                self._rest = next(self._pieces)
+                self._rest = self._next()
             piece, self._rest = self._rest[: count - filled], self._rest[count - filled :]
             taken[filled : filled + piece.size] = piece
             filled += piece.size

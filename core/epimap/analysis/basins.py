@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from epimap.analysis.attractor import Kind, reach
 from epimap.analysis.chunks import Parts, Read
 from epimap.analysis.destiny import Destinies
-from epimap.analysis.identity import box_keys, merged
+from epimap.analysis.identity import box_keys, distinct, merged
 from epimap.analysis.orbits import Indexes, Orbits
 from epimap.analysis.periods import least_periods
 from epimap.analysis.start import columns_of, listed_states
@@ -109,29 +109,19 @@ def _pooled(rows: NDArray[Any], group: Indexes) -> NDArray[Any]:
     return table
 
 
-def _numbered(keys: Array) -> Indexes:
-    """Equal rows get one number, in the order in which they first appear."""
-    if not len(keys):
-        return np.empty(0, np.int64)
-    # Neighbours mostly agree, and sorting rows is slow.
-    heads = np.append(True, (keys[1:] != keys[:-1]).any(axis=1))
-    packed = np.ascontiguousarray(keys[heads]).view(f"V{keys.itemsize * keys.shape[1]}")[:, 0]
-    _, first, group = np.unique(packed, return_index=True, return_inverse=True)
-    return np.asarray(np.argsort(np.argsort(first))[group][np.cumsum(heads) - 1])
-
-
 def pack(rows: NDArray[Any], first: int) -> Parts:
     """A chunk's parts, from the marks of its points. `first` is the number of its first point."""
+    same = distinct(rows.view(np.float64).reshape(len(rows), -1))[1]
     rows["first"], rows["count"] = first + np.arange(len(rows)), 1
     rows["least"], rows["most"] = rows["low"], rows["high"]
-    alive, parts = rows["sort"] != _NONE, {}
-    rows = rows if alive.all() else rows[alive]
+    rows, parts = _pooled(rows, same), {}
+    alive = rows["sort"] != _NONE
     for name in ("fine", "coarse"):
         labels = np.full(alive.size, -1, "<i4")
-        labels[alive] = group = _numbered(_keys(rows, fine=name == "fine"))
+        labels[alive] = group = distinct(_keys(rows[alive], fine=name == "fine"))[1]
         fits = name == "coarse" or group.max(initial=0) < _MOST_KEYS
-        parts[f"basin/{name}"] = labels.tobytes() if fits else b""
-        parts[f"basin/{name}/table"] = _pooled(rows, group).tobytes() if fits else b""
+        parts[f"basin/{name}"] = labels[same].tobytes() if fits else b""
+        parts[f"basin/{name}/table"] = _pooled(rows[alive], group).tobytes() if fits else b""
     return parts
 
 
@@ -156,7 +146,7 @@ class Basins:
             if not rows.size and not self._read(chunk, f"basin/{name}"):
                 return False
             known, both = self._table.size, np.concatenate([self._table, rows])
-            group = _numbered(_keys(both, fine=name == "fine"))
+            group = distinct(_keys(both, fine=name == "fine"))[1]
             self._table = _pooled(both, group)
             self._labels.append(group[known:].astype(np.int32))
             if name == "fine" and self._table.size > _MOST_KEYS:
@@ -172,7 +162,7 @@ class Basins:
             if (same := merged(self._orbits(rows), *boxes, MOST_ATTRACTORS)) is None:
                 return False
             first[at] = at[same]
-        group = _numbered(first[:, None].astype(float))
+        group = distinct(first[:, None].astype(float))[1]
         self._table, self._labels = (
             _pooled(self._table, group),
             [group[x].astype(np.int32) for x in self._labels],

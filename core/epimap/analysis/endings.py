@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from epimap.analysis.basins import mark_type, marks
 from epimap.analysis.destiny import Destinies, Windows, present_on, pursue
+from epimap.analysis.identity import distinct
 from epimap.analysis.orbits import Mask, Orbits, strain_sizes, variables_of
 from epimap.analysis.periods import least_periods, settle
 from epimap.analysis.persistence import NEGLIGIBLE
@@ -29,7 +30,12 @@ class Endings:
         self._starts = stacked(start, system.variables, alive.size)[alive]
         self._started = strain_sizes(system, self._starts) > 0
         ends = stacked(end, system.variables, alive.size)[alive]
-        self._cycles = settle(self._orbits.later(self._steps), ends, request.max_period)
+        # Neighbours often end on the same bits, and one of them can then answer for all.
+        inputs = [x for x in self._orbits.inputs.values() if np.size(x) > 1]
+        first, self._group = distinct(np.column_stack([ends, *inputs]))
+        self._distinct = self._orbits.later(self._steps)[first]
+        self._settled = settle(self._distinct, ends[first], request.max_period)
+        self._cycles = self._settled[self._group]
         self._lost = (self._cycles.invaders & self._started).any(axis=1)
 
     def _spread(self, values: NDArray[Any]) -> Array:
@@ -38,8 +44,9 @@ class Endings:
         return found
 
     def periods(self, tally: Counter[str]) -> dict[str, NDArray[Any]]:
-        cycles, orbits = self._cycles, self._orbits.later(self._steps)
-        periods = least_periods(orbits, cycles.point, cycles.lap * ~self._lost)
+        cycles, orbits = self._cycles, self._distinct
+        periods = least_periods(orbits, self._settled.point, self._settled.lap)[self._group]
+        periods[self._lost] = 0
         tally["repelling"] += int(np.sum(cycles.repelling | self._lost))
         tally["invadable"] += int(np.sum(cycles.invaders.any(axis=1) & ~self._lost))
         tally["unseasonal"] += periods.size * (orbits.season.period is None)

@@ -58,14 +58,17 @@ def _stages(
     columns: tuple[str, ...],
     measures: frozenset[Measure],
     vectors: tuple[Tangent, ...],
-    timed: bool,
+    *,
+    timed: bool = False,
+    watched: bool = True,
 ) -> Stages:
     """`growth:` ends as the largest log growth of the `vectors`."""
     step, watch = state_step(system, timed=timed), _watch(system)
     blank = {_LOWEST: 0.0, _SPOILT: 0.0, _RECRUITS: 0.0} | blanks(vectors)
+    step_and_watch = step | watch if watched else step
     # The transient only turns a vector, and one with a single component cannot turn.
-    transient = step | watch | carried((x for x in vectors if len(x.moved) > 1), counted=False)
-    measure = step | watch | carried(vectors, counted=True)
+    transient = step_and_watch | carried((x for x in vectors if len(x.moved) > 1), counted=False)
+    measure = step_and_watch | carried(vectors, counted=True)
     mark = {f"mark:{each.label}": each.log_length for each in vectors}
     # The watch looks at a state as it is left, so the last one is looked at here.
     end = {name: watch[name] for name in (_LOWEST, _SPOILT)}
@@ -130,9 +133,10 @@ def measure(request: SweepRequest, varied: Values, tally: Counter[str]) -> dict[
     weight = 2.0 ** -request.steps.bit_length()
     start = _start(model, varied) | {_WEIGHT: weight}
     vectors = (whole_tangent(system),) if "lyapunov" in measures else ()
-    stages = _stages(system, request.columns, measures & {*BY_COLUMN}, vectors, False)
+    sound = _stays_sound(model, start)
+    stages = _stages(system, request.columns, measures & {*BY_COLUMN}, vectors, watched=not sound)
     values: Values
-    if measures <= {"R0", "invasion_exponent"} and _stays_sound(model, start):
+    if measures <= {"R0", "invasion_exponent"} and sound:
         values, orbit = {**start, **dict.fromkeys(stages.blank, np.zeros(count))}, np.empty(0)
     else:
         values, orbit = _run(request, stages, start, request.columns)
@@ -173,7 +177,7 @@ def measure(request: SweepRequest, varied: Values, tally: Counter[str]) -> dict[
 
 
 def _stays_sound(model: Model, start: Values) -> bool:
-    """Whether the orbits are sure to stay finite and non-negative, so that `status` needs none.
+    """Whether the orbits are sure to stay finite and non-negative, so that no watch is needed.
 
     The catalogue's flows move shares of a compartment, and three of its laws bound the recruits.
     """
@@ -193,7 +197,9 @@ def _count(conditions: Any) -> int:
 def _nulled(values: NDArray[Any], usable: NDArray[np.bool_]) -> NDArray[Any]:
     """One NaN for every kind of missing value, so that results can be compared bit for bit."""
     usable = usable.reshape(-1, *[1] * (values.ndim - 1))
-    return np.where(usable & np.isfinite(values), values, np.nan)
+    finite = np.isfinite(values)
+    whole = usable.all() and finite.all() and len(values) == len(usable)
+    return values if whole else np.where(usable & finite, values, np.nan)
 
 
 @lru_cache(maxsize=64)
@@ -233,7 +239,7 @@ def _thresholds(
     if "invasion_exponent" in request.measures:
         host, rare = system.without_disease, rare_strains(system, alone=True)
         start = {**start, **by_name(host, host_start(system, start, valid.size))}
-        end, _ = _run(request, _stages(host, (), frozenset(), rare, system.timed), start)
+        end, _ = _run(request, _stages(host, (), frozenset(), rare, timed=system.timed), start)
         living = ~np.isnan(end[_SPOILT])
         if system.host and system.stages:
             living &= _lives(system.host).run(start)["lives:"] == 1

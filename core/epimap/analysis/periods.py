@@ -57,6 +57,9 @@ class Settled:
         flags = (np.zeros(shape, dtype=bool) for shape in (count, count, (count, strains), count))
         return Settled(np.zeros(count, np.int64), states.copy(), *flags)
 
+    def __getitem__(self, chosen: Indexes) -> "Settled":
+        return Settled(*(getattr(self, field.name).take(chosen, axis=0) for field in fields(self)))
+
     def __setitem__(self, chosen: Any, other: "Settled") -> None:
         for field in fields(self):
             getattr(self, field.name)[chosen] = getattr(other, field.name)

@@ -29,7 +29,7 @@ _FLOAT, _BYTE = np.dtype("<f8"), np.dtype("u1")
 # Work is counted in operations of the model's map, of which a core does some 10^10 a second.
 _LEAST_WORK, _MOST_WORK = 3 * 10**8, 5 * 10**9
 _SETTLING = {"period", "persists", "basin"}
-_CHUNKS_WANTED = 32
+_CHUNKS_WANTED = 16
 _CHUNK_BYTES = 2**23
 _BATCH_NUMBERS = 2**20
 

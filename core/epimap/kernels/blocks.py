@@ -22,7 +22,7 @@ def _call(context: Any, address: Any, block: Any, lanes: Any) -> Any:
     return types.void(types.int64, types.int64, types.int64), emit
 
 
-@kernel("void(i8, i8, f8[:, ::1], i8, f8[:, ::1], i8, i8[::1], i8, f8[:, :, ::1])")
+@kernel("void(i8, i8, f8[:, ::1], i8, f8[:, ::1], i8, i8[::1], i8, f8[:, :, :])")
 def iterate(
     prepare: int,
     step: int,

@@ -116,16 +116,23 @@ def compiled(body: Body) -> Function:
 @lru_cache(maxsize=16)
 def _compile(text: str) -> Function:
     # The cache only spares threads that start the same job from compiling it once each.
-    machine = _target().create_target_machine(*processor(), opt=2, jit=True)
+    machine = _machine()
     # A context of its own, because LLVM keeps a context's constants until it is closed.
     with llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
         module.triple = llvm.get_process_triple()
         module.data_layout = str(machine.target_data)
         code = machine.emit_object(module)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    # An engine owns its machine. One that has never compiled anything is a megabyte smaller.
+    idle = _target().create_target_machine(opt=0, jit=True)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), idle)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     return Function(engine.get_function_address("update"), engine)
+
+
+@cache
+def _machine() -> Any:
+    return _target().create_target_machine(*processor(), opt=2, jit=True)
 
 
 @cache

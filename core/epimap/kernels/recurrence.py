@@ -70,7 +70,7 @@ class Recurrence:
         if lanes not in self._functions:
             # A step is one long chain of dependent operations. Several registers' worth of points
             # in flight keep the processor busy, until they crowd each other out.
-            registers = 4 if self.operations < 60 else 2 if self.operations < 1000 else 1
+            registers = 4 if self.operations < 300 else 2 if self.operations < 1000 else 1
             narrow, wide = (min(lanes, register_width() * n) for n in (1, registers))
             inputs = {symbol(name): row for name, row in self.rows.items()}
             hoisted = {row: node for node, row in self._hoisted.items()}
@@ -115,7 +115,10 @@ class Batch:
 
         recurrence = self._recurrence
         recorded = np.array([recurrence.rows[name] for name in names], dtype=np.int64)
-        records = np.empty((steps // every if names else 0, len(names), self.size))
+        # Stored orbit by orbit, which is how results want them.
+        records = np.empty((len(names), self.size, steps // every if names else 0)).transpose(
+            2, 0, 1
+        )
         work = recurrence.operations * max(self.size, BLOCK_LANES) + 1
         stretch = _OPERATIONS_BETWEEN_CHECKS // work
         stretch = max(stretch // every, 1) * every if names else max(stretch, 1)

@@ -43,7 +43,7 @@ def as_npz(result: Any) -> Iterator[bytes]:
                 np.lib.format.write_array_header_1_0(file, header)
                 reader, size = Reader(array), math.prod(array.shape)
                 for first in range(0, size, _PIECE):
-                    file.write(reader.take(min(_PIECE, size - first)).tobytes())
+                    file.write(reader.take(min(_PIECE, size - first)).view(np.uint8).data)
                     yield pipe.drain()
     yield pipe.drain()
 
