@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 import epimap
-from epimap.analysis.stepping import whole_tangent
+from epimap.analysis.iteration.stepping import whole_tangent
 from epimap.kernels.tape import Tape
 from epimap.requests.request import ModelRequest
 from tests.samples import RICKER, plane

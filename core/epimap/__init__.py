@@ -3,14 +3,14 @@
 The names here are the library. Submodules are its workings, and may change in any release.
 """
 
-from epimap.analysis.attractor import Attractor
-from epimap.analysis.continuation import Continuation
-from epimap.analysis.cycles import Cycles
+from epimap.analysis.attractors.attractor import Attractor
+from epimap.analysis.branches.continuation import Continuation
 from epimap.analysis.description import Catalogue, Description
-from epimap.analysis.ensemble import EnsembleResult
-from epimap.analysis.equilibria import Equilibria
-from epimap.analysis.sweep import SweepResult
-from epimap.analysis.thresholds import Thresholds
+from epimap.analysis.epidemiology.thresholds import Thresholds
+from epimap.analysis.solutions.cycles import Cycles
+from epimap.analysis.solutions.equilibria import Equilibria
+from epimap.analysis.stochastic.ensemble import EnsembleResult
+from epimap.analysis.sweeps.sweep import SweepResult
 from epimap.analysis.trajectory import Trajectory
 from epimap.errors import EpimapError, FormatError, RequestError
 from epimap.library import (

@@ -5,21 +5,21 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from epimap.analysis import attractor as attractor_analysis
-from epimap.analysis import continuation as continuation_analysis
-from epimap.analysis import cycles as cycles_analysis
 from epimap.analysis import description, trajectory
-from epimap.analysis import equilibria as equilibria_analysis
-from epimap.analysis import thresholds as thresholds_analysis
-from epimap.analysis.attractor import Attractor
+from epimap.analysis.attractors import attractor as attractor_analysis
+from epimap.analysis.attractors.attractor import Attractor
+from epimap.analysis.branches import continuation as continuation_analysis
+from epimap.analysis.branches.continuation import Continuation
 from epimap.analysis.chunks import Parts, Work
-from epimap.analysis.continuation import Continuation
-from epimap.analysis.cycles import Cycles
 from epimap.analysis.description import Catalogue, Description
-from epimap.analysis.ensemble import Ensemble, EnsembleResult
-from epimap.analysis.equilibria import Equilibria
-from epimap.analysis.sweep import Sweep, SweepResult
-from epimap.analysis.thresholds import Thresholds
+from epimap.analysis.epidemiology import thresholds as thresholds_analysis
+from epimap.analysis.epidemiology.thresholds import Thresholds
+from epimap.analysis.solutions import cycles as cycles_analysis
+from epimap.analysis.solutions import equilibria as equilibria_analysis
+from epimap.analysis.solutions.cycles import Cycles
+from epimap.analysis.solutions.equilibria import Equilibria
+from epimap.analysis.stochastic.ensemble import Ensemble, EnsembleResult
+from epimap.analysis.sweeps.sweep import Sweep, SweepResult
 from epimap.analysis.trajectory import Trajectory
 from epimap.kernels.recurrence import interruptible
 from epimap.limits import Limits

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from epimap.analysis.attractor import Attractor, attractor
-from epimap.analysis.continuation import Continuation, continuation
-from epimap.analysis.cycles import Cycles, cycles
+from epimap.analysis.attractors.attractor import Attractor, attractor
+from epimap.analysis.branches.continuation import Continuation, continuation
 from epimap.analysis.description import Description, describe
-from epimap.analysis.ensemble import Ensemble, EnsembleResult
-from epimap.analysis.equilibria import Equilibria, equilibria
-from epimap.analysis.sweep import Sweep, SweepResult
-from epimap.analysis.thresholds import Thresholds, thresholds
+from epimap.analysis.epidemiology.thresholds import Thresholds, thresholds
+from epimap.analysis.solutions.cycles import Cycles, cycles
+from epimap.analysis.solutions.equilibria import Equilibria, equilibria
+from epimap.analysis.stochastic.ensemble import Ensemble, EnsembleResult
+from epimap.analysis.sweeps.sweep import Sweep, SweepResult
 from epimap.analysis.trajectory import Trajectory, simulate
 from epimap.library import complete
 from epimap.requests.ensemble import EnsembleRequest

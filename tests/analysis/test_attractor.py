@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import epimap
-from epimap.analysis.multipliers import multipliers
+from epimap.analysis.iteration.multipliers import multipliers
 from tests.samples import CLOSED_SIR, HENON, RICKER, changed, codes, logistic, typed
 
 CHAOTIC = changed(RICKER, birth_rate=170, crowding=2, death_rate=2, transmission=1.5)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import epimap
-from epimap.analysis.sweep import Sweep
+from epimap.analysis.sweeps.sweep import Sweep
 from epimap.library import complete
 from epimap.output.forms import encode
 from epimap.requests.sweep import SweepRequest

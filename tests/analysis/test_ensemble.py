@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import epimap
-from epimap.analysis.ensemble import Ensemble
+from epimap.analysis.stochastic.ensemble import Ensemble
 from epimap.library import complete
 from epimap.output.forms import encode
 from epimap.requests.ensemble import EnsembleRequest

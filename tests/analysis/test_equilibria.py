@@ -7,7 +7,7 @@ from hypothesis import given
 from scipy.optimize import root
 
 import epimap
-from epimap.analysis.jacobian import step_and_jacobian
+from epimap.analysis.iteration.jacobian import step_and_jacobian
 from epimap.requests.request import ModelRequest
 from tests import reference
 from tests.samples import BACKWARD, BARRERA, SYSTEMS, changed, models, variables

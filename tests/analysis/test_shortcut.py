@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import epimap
-from epimap.analysis import shortcut
+from epimap.analysis.iteration import shortcut
 from epimap.kernels.recurrence import Batch
 from tests.samples import BARRERA, LOGISTIC_MAP, RICKER, changed, plane
 

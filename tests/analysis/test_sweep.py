@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 
 import epimap
-from epimap.analysis.sweep import Sweep
+from epimap.analysis.sweeps.sweep import Sweep
 from epimap.library import complete
 from epimap.output.forms import encode
 from epimap.requests.sweep import SweepRequest

@@ -13,7 +13,7 @@ from tests.samples import BARRERA, changed, plane
 from tests.servers import Server, free_port, until
 
 FRAGILE = """
-from epimap.analysis.sweep import Sweep
+from epimap.analysis.sweeps.sweep import Sweep
 from epimap_service.cli import main
 
 def run(self, index, run=Sweep.run):

@@ -21,7 +21,7 @@ JOBS = {operation.path: operation for operation in OPERATIONS if operation.job}
 
 POISONED = """
 import os, signal
-from epimap.analysis.sweep import Sweep
+from epimap.analysis.sweeps.sweep import Sweep
 from epimap_service.cli import main
 from epimap_workers import runner
 

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from epimap.analysis.sweep import Sweep
+from epimap.analysis.sweeps.sweep import Sweep
 from epimap.requests.sweep import SweepRequest
 from epimap_workers import runner
 from epimap_workers.jobs import result_of, submit

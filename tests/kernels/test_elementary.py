@@ -56,12 +56,19 @@ def test_log_is_within_an_ulp():
     assert worst_ulps("log", mp.log, x) <= 1
 
 
+@pytest.mark.parametrize("op", ["log1p", "tanh"])
+def test_log1p_and_tanh_are_within_three_ulp(op):
+    small = 10 ** RNG.uniform(-320, 0, 1000) * RNG.choice([-1, 1], 1000)
+    x = np.concatenate([small, RNG.uniform(-1, 25, 2000), 10 ** RNG.uniform(0, 308, 300)])
+    assert worst_ulps(op, getattr(mp, op), x) <= 3
+
+
 def test_pow_is_within_two_ulp_even_for_huge_results():
     x = np.concatenate([10 ** RNG.uniform(-320, 308, 2000), RNG.uniform(0.5, 2, 3000)])
     assert worst_ulps("pow", mp.power, x, RNG.uniform(-750, 715, x.size) / np.log(x)) <= 2
 
 
-@pytest.mark.parametrize("op", ["exp", "expm1", "log", "sqrt"])
+@pytest.mark.parametrize("op", ["exp", "expm1", "log", "log1p", "tanh", "sqrt", "sin", "cos"])
 def test_edges_follow_c(op):
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(compiled(op, EDGES), getattr(np, op)(EDGES), rtol=5e-16)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from epimap.analysis.stepping import state_step, whole_tangent
+from epimap.analysis.iteration.stepping import state_step, whole_tangent
 from epimap.kernels.recurrence import Recurrence, interruptible
 from epimap.kernels.tape import Tape
 from epimap.models.expression import symbol

@@ -131,6 +131,12 @@ def test_the_equations_that_validate_shows_can_be_typed_back(model):
     assert next_state(again, state) == pytest.approx(next_state(model, state))
 
 
+def test_a_name_of_words_stays_whole_and_a_leading_minus_needs_no_brackets():
+    shown = epimap.validate(model=RICKER).equations["S"]
+    assert r"\mathrm{birth\_rate}" in shown.latex
+    assert "exp(-crowding*T)" in shown.text
+
+
 def test_latex_uses_greek_letters_and_subscripts():
     shown = epimap.validate(model=typed({"I_v": "beta1*I_v/(1 + λ^2)"}, {"beta1": 1, "λ": 2}))
     assert shown.equations["I_v"].latex == r"I_{v}' = \frac{\beta_{1} \cdot I_{v}}{1 + \lambda^{2}}"

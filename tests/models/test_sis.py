@@ -8,7 +8,7 @@ from hypothesis import given
 from mpmath import mp
 
 import epimap
-from epimap.analysis.jacobian import step_and_jacobian
+from epimap.analysis.iteration.jacobian import step_and_jacobian
 from epimap.requests.request import ModelRequest
 from tests import reference
 from tests.samples import BARRERA, SYSTEMS, changed, models, small_start

@@ -17,7 +17,7 @@ from PIL import Image
 
 import epimap
 from epimap.analysis.arrays import Grid
-from epimap.analysis.sweep import SweptAxis
+from epimap.analysis.sweeps.sweep import SweptAxis
 from epimap.output.forms import encode
 from tests.samples import BARRERA, changed
 

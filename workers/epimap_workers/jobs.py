@@ -10,9 +10,9 @@ from functools import partial
 from typing import Any
 
 from epimap.analysis.chunks import Work
-from epimap.analysis.ensemble import Ensemble, EnsembleResult
 from epimap.analysis.notices import Notice
-from epimap.analysis.sweep import Sweep, SweepResult
+from epimap.analysis.stochastic.ensemble import Ensemble, EnsembleResult
+from epimap.analysis.sweeps.sweep import Sweep, SweepResult
 from epimap.reading.wording import listed, shown
 from epimap.requests.ensemble import EnsembleRequest
 from epimap.requests.request import ModelRequest

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import get_args
 
+from epimap.analysis.iteration.start import starting_values, state_of
 from epimap.analysis.notices import Notice
-from epimap.analysis.start import starting_values, state_of
 from epimap.models.expression import Expr, ordered, symbol
 from epimap.models.member import Escape, Incidence, Reduction
 from epimap.models.model import Model, system_of

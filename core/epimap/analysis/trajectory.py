@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from epimap.analysis.arrays import Series, Steps
+from epimap.analysis.iteration.start import outputs_tape, starting_values
+from epimap.analysis.iteration.stepping import spoilt, state_step
 from epimap.analysis.notices import Notice
-from epimap.analysis.start import outputs_tape, starting_values
-from epimap.analysis.stepping import spoilt, state_step
 from epimap.kernels.recurrence import Recurrence
 from epimap.kernels.tape import Tape, Values
 from epimap.models.expression import SMALLEST_NORMAL, Expr, if_equal, if_less, symbol

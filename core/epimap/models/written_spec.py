@@ -55,7 +55,9 @@ class WrittenSpec(ModelSpec):
     def faults(self, varied: Mapping[str, str]) -> Iterator[Fault]:
         yield from super().faults(varied)
         system = system_of(self.structure(varied))
-        for name in (name for name in self.schedules if name not in system.parameters):
+        for name in sorted(self.schedules.keys() - system.parameters):
+            if self.why_unknown(name):
+                continue
             advice = suggestion(name, system.parameters)
             detail = f"No formula uses {shown(name)}, so its schedule has no effect. {advice}"
             yield Fault(pointer("model", "schedules", name), detail)

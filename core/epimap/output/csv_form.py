@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epimap.analysis.arrays import Grid, Reader
-from epimap.analysis.attractor import Attractor
-from epimap.analysis.continuation import Continuation
-from epimap.analysis.cycles import Cycle, Cycles
-from epimap.analysis.ensemble import EnsembleResult
-from epimap.analysis.equilibria import Equilibria, Equilibrium
-from epimap.analysis.sweep import SweepResult
-from epimap.analysis.thresholds import Thresholds
+from epimap.analysis.attractors.attractor import Attractor
+from epimap.analysis.branches.continuation import Continuation
+from epimap.analysis.epidemiology.thresholds import Thresholds
+from epimap.analysis.solutions.cycles import Cycle, Cycles
+from epimap.analysis.solutions.equilibria import Equilibria, Equilibrium
+from epimap.analysis.stochastic.ensemble import EnsembleResult
+from epimap.analysis.sweeps.sweep import SweepResult
 from epimap.analysis.trajectory import Trajectory
 from epimap.output.json_form import PIECE, dumps
 from epimap.output.tree import branches

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from epimap.analysis.attractor import Attractor
-from epimap.analysis.continuation import Continuation
-from epimap.analysis.ensemble import EnsembleResult
-from epimap.analysis.sweep import SweepResult
+from epimap.analysis.attractors.attractor import Attractor
+from epimap.analysis.branches.continuation import Continuation
+from epimap.analysis.stochastic.ensemble import EnsembleResult
+from epimap.analysis.sweeps.sweep import SweepResult
 from epimap.analysis.trajectory import Trajectory
 from epimap.errors import FormatError
 from epimap.limits import Limits

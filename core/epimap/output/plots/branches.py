@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from epimap.analysis.continuation import Bifurcation, Branch, Continuation
+from epimap.analysis.branches.continuation import Bifurcation, Branch, Continuation
 from epimap.kernels.tape import Array
 from epimap.output.plots.colours import FAINT, INK, LINES
 from epimap.output.plots.page import Sketch, height_of, label, legend, panels

@@ -1,7 +1,7 @@
 """What the values of `period`, `persists` and `basin` are called, and why a point is null."""
 
-from epimap.analysis.basins import Basin
-from epimap.analysis.sweep import SweepResult
+from epimap.analysis.sweeps.basins import Basin
+from epimap.analysis.sweeps.sweep import SweepResult
 from epimap.output.plots.colours import DIVERGED, OUT_OF_RANGE
 from epimap.output.plots.page import label
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from epimap.analysis.attractor import Attractor
-from epimap.analysis.continuation import Continuation
-from epimap.analysis.ensemble import EnsembleResult
-from epimap.analysis.sweep import SweepResult
+from epimap.analysis.attractors.attractor import Attractor
+from epimap.analysis.branches.continuation import Continuation
+from epimap.analysis.stochastic.ensemble import EnsembleResult
+from epimap.analysis.sweeps.sweep import SweepResult
 from epimap.analysis.trajectory import Trajectory
 from epimap.errors import FormatError
 from epimap.kernels.tape import Array

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from epimap.analysis.start import starting_values
+from epimap.analysis.iteration.start import starting_values
 from epimap.errors import FormatError
 from epimap.kernels.tape import Array, Tape
 from epimap.models.model import Model

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from epimap.analysis.sweep import SweepResult
+from epimap.analysis.sweeps.sweep import SweepResult
 from epimap.output.plots import categories
 from epimap.output.plots.colours import BLUE, FAINT, INK, ORANGE
 from epimap.output.plots.page import Sketch, height_of, legend, panels

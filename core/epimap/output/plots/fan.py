@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from epimap.analysis.ensemble import EnsembleResult
+from epimap.analysis.stochastic.ensemble import EnsembleResult
 from epimap.kernels.tape import Array
 from epimap.output.plots.colours import BLUE, INK, VERMILION
 from epimap.output.plots.page import Sketch, height_of, label, legend, panels

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from epimap.analysis.sweep import SweepResult
+from epimap.analysis.sweeps.sweep import SweepResult
 from epimap.kernels.tape import Array
 from epimap.output.plots.curve import StatusStrip
 from epimap.output.plots.page import DPI, Sketch, height_of, label, panels

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from epimap.analysis.sweep import SweepResult
+from epimap.analysis.sweeps.sweep import SweepResult
 from epimap.kernels.tape import Array
 from epimap.output.plots import categories
 from epimap.output.plots.colours import AREAS, INK, NULL, OTHER

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from epimap.analysis.arrays import Grid
-from epimap.analysis.sweep import SweepResult, SweptAxis
+from epimap.analysis.sweeps.sweep import SweepResult, SweptAxis
 from epimap.output.plots.page import label
 from epimap.output.plots.pixels import ACROSS, pieces
 from epimap.output.plots.ruler import Ruler, extremes

@@ -78,11 +78,6 @@ function cut(items, signs) {
 
 /** A list of terms, each a list of `math` elements, because MathML does not break lines itself. */
 export function typeset(latex) {
-  // birth_rate is one name, not birth with a subscript.
-  const joined = latex.replaceAll(
-    /\\mathrm\{([^}]*)\}_\{\\mathrm\{([^}]*)\}\}/g,
-    "\\mathrm{$1_$2}",
-  );
-  const terms = cut(sequence(joined.match(TOKEN)), ["+", "−"]);
+  const terms = cut(sequence(latex.match(TOKEN)), ["+", "−"]);
   return terms.map((term) => cut(term, ["·"]).map((factor) => node("math", ...factor)));
 }

@@ -1,0 +1,189 @@
+"""An attractor as a reply shows it: its kind, its exponents, and each compartment on it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from epimap.analysis.attractors.biology import biology_notices
+from epimap.analysis.attractors.periods import NOISE
+from epimap.analysis.attractors.reach import LEAST_STEPS, Kind, Reached, least_period, reach
+from epimap.analysis.attractors.spectrum import (
+    kaplan_yorke,
+)
+from epimap.analysis.iteration.jacobian import step_and_jacobian
+from epimap.analysis.iteration.multipliers import multipliers
+from epimap.analysis.iteration.orbits import Mask, Orbits, strain_sizes
+from epimap.analysis.iteration.seasons import season_of
+from epimap.analysis.iteration.start import columns_of, listed_states, stacked, starting_values
+from epimap.analysis.iteration.stepping import SUPERSTABLE
+from epimap.analysis.notices import Notice, finite
+from epimap.kernels.tape import Array
+from epimap.reading.wording import listed
+from epimap.requests.long_run import AttractorRequest
+
+
+@dataclass(frozen=True)
+class Compartment:
+    min: float | None
+    max: float | None
+    mean: float | None
+    period: int | None
+    """Its own, which may be shorter than the attractor's: 1 if it is constant."""
+    persists: bool | None
+    """Whether it stays positive. Null, with a warning, where that could not be told."""
+
+
+@dataclass(frozen=True)
+class Attractor:
+    kind: Kind
+    period: int | None
+    """1 at an equilibrium; null where there is none."""
+    points: list[dict[str, float]]
+    """A cycle's states in order; where there is no cycle, 2,048 successive states."""
+    lyapunov: list[float | None]
+    """Every exponent, per step, largest first."""
+    lyapunov_error: list[float | None]
+    """Three standard errors of each; 0 on a cycle, where they come from the multipliers."""
+    dimension: float | None
+    """Kaplan–Yorke."""
+    compartments: dict[str, Compartment]
+    steps: int
+    """How many steps were run in all."""
+    warnings: list[Notice]
+
+
+@np.errstate(all="ignore")
+def attractor(request: AttractorRequest) -> Attractor:
+    model, columns = request.built, request.columns
+    system, values = model.system, starting_values(model)
+    start = stacked(values, system.variables)
+    end = reach(
+        Orbits(system, values, season_of(model)),
+        start[0],
+        transient=request.transient,
+        steps=request.steps,
+        max_period=request.max_period,
+        columns=columns,
+    )
+    warnings = list(_warnings(end, request.steps))
+    if end.kind == "divergent" or not (end.lap or end.stretch) or not np.isfinite(end.state).all():
+        unknown = dict.fromkeys(columns, Compartment(None, None, None, None, None))
+        return Attractor(end.kind, None, [], [], [], None, unknown, end.steps, warnings)
+
+    path = end.path()
+    inputs = end.orbits.along(len(path))
+    series = columns_of(system, inputs, path, columns)
+    exponents, errors, inside = _exponents(end, path)
+    order = np.argsort(-exponents, kind="stable")
+    started = strain_sizes(system, start)[0] > 0
+    warnings += _exponent_warnings(end, exponents, errors, inside, started)
+    period = end.period
+    return Attractor(
+        kind=end.kind,
+        period=period,
+        points=listed_states({name: x[:period] for name, x in series.items()}),
+        lyapunov=[finite(x) for x in exponents[order]],
+        lyapunov_error=[finite(x) for x in np.where(np.isfinite(exponents), errors, np.nan)[order]],
+        dimension=_dimension(end.kind, exponents, errors, inside),
+        compartments={
+            name: _compartment(end, name, i, series[name]) for i, name in enumerate(series)
+        },
+        steps=end.steps,
+        warnings=warnings,
+    )
+
+
+def _exponents(end: Reached, path: Array) -> tuple[Array, Array, Mask]:
+    """The exponents, their errors, and which of them do not belong to an absent strain."""
+    if end.stretch:
+        return end.stretch.exponents, end.stretch.errors, end.stretch.inside
+    jacobians = step_and_jacobian(end.orbits.system, end.orbits.along(end.lap), path)[1]
+    size = path.shape[1]
+    logs = multipliers(jacobians)[1] if np.isfinite(jacobians).all() else np.full(size, np.nan)
+    return logs / end.lap, np.zeros(size), ~(logs > NOISE * 10)
+
+
+def _dimension(kind: Kind, exponents: Array, errors: Array, inside: Mask) -> float | None:
+    if kind == "chaos":
+        return finite(kaplan_yorke(exponents[inside | (exponents < 0)]))
+    if kind == "quasiperiodic":
+        return max(float(np.count_nonzero(inside & (exponents >= -errors))), 1.0)
+    return None if kind == "undetermined" else 0.0
+
+
+def _compartment(end: Reached, name: str, index: int, series: Array) -> Compartment:
+    system, size = end.orbits.system, np.abs(series).max()
+    with np.errstate(all="ignore"):
+        if end.stretch and not end.lap:
+            column = end.state.size + index
+            lows, highs = end.stretch.low[:, column], end.stretch.high[:, column]
+            low, high, mean = lows.min(), highs.max(), end.stretch.mean[column]
+            lasts = highs[-1] > 1e-12 * high
+        else:
+            low, high, mean = series.min(), series.max(), series.mean()
+            lasts = high > 0
+        period = (
+            least_period(series / (size or 1), cyclic=end.lap > 0) if np.isfinite(size) else None
+        )
+    verdict: bool | None = bool(low > 0 and lasts)
+    for i, names in enumerate(system.strains.values()):
+        if name in names:
+            verdict = None if end.destiny.doubtful[0, i] else bool(end.destiny.persists[0, i])
+            # One compartment of a strain can empty while the others go on.
+            verdict = verdict and bool(lasts or end.destiny.revived[0])
+    return Compartment(finite(low), finite(high), finite(mean), period, verdict)
+
+
+def _warnings(end: Reached, steps: int | None) -> Iterator[Notice]:
+    destiny, strains = end.destiny, np.array(list(end.orbits.system.strains))
+    if end.kind == "divergent":
+        yield Notice("diverged", f"The state was infinite or undefined within {end.steps} steps.")
+    lasting = [] if end.kind == "divergent" else biology_notices(end.orbits, end.state, end.lap)
+    yield from lasting
+    if destiny.negative[0] and not any(each.code == "negative_state" for each in lasting):
+        message = "A compartment goes negative on the way. The equations were followed as written."
+        yield Notice("negative_state", message)
+    if end.doubt:
+        yield end.doubt
+    if end.stretch and not end.lap and end.stretch.steps < (steps or LEAST_STEPS):
+        message = f"A model of this size is measured over at most {end.stretch.steps} steps."
+        yield Notice("work_limit", message)
+    if destiny.revived[0]:
+        yield Notice(
+            "underflow",
+            "A strain fell below 2.2e-308 although it grows when rare, and was put back as a "
+            "trace. It persists, but the orbit after such a dip is only approximate.",
+        )
+    if destiny.doubtful[0].any():
+        names = listed(strains[destiny.doubtful[0]].tolist())
+        yield Notice("not_converged", f"It is not yet clear whether {names} persists. Run longer.")
+    if end.lap and destiny.cycles.neutral[0]:
+        yield Notice(
+            "depends_on_initial" if destiny.cycles.arrived[0] else "not_converged",
+            "A multiplier is on the unit circle, as along a continuum or at a bifurcation"
+            + (
+                ", so a nearby start may end elsewhere."
+                if destiny.cycles.arrived[0]
+                else ", and the orbit has not arrived yet, so the points are approximate."
+            ),
+        )
+
+
+def _exponent_warnings(
+    end: Reached, exponents: Array, errors: Array, inside: Mask, started: Mask
+) -> Iterator[Notice]:
+    if (exponents < SUPERSTABLE).any():
+        yield Notice(
+            "superstable",
+            "An exponent is minus infinity (null), or under -30, where rounding may set it.",
+        )
+    if not (exponents < math.inf).all():
+        yield Notice("undefined", "The Jacobian is not finite on the orbit, so exponents are null.")
+    if (~inside & (exponents > errors)).any() and not started.all():
+        yield Notice(
+            "not_converged",
+            "A strain that starts absent could invade, which gives a positive exponent. This "
+            "attracts only while it stays absent.",
+        )

@@ -1,0 +1,117 @@
+"""Following orbits until it is clear where they end up, or the work allowed is spent."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from epimap.analysis.attractors.periods import Settled, settle
+from epimap.analysis.attractors.persistence import NEGLIGIBLE, watch
+from epimap.analysis.iteration.orbits import Indexes, Mask, Orbits, strain_sizes, variables_of
+from epimap.kernels.tape import Array
+from epimap.models.system import System
+
+_OPERATIONS = 10**9
+_MOST_REVIVALS = 2
+
+
+@dataclass(frozen=True)
+class Windows:
+    """An orbit is looked at after `first` steps, and then after four times as many each time."""
+
+    first: int
+    least: int
+    """The shortest window after which an orbit may be left without a cycle."""
+    last: int
+
+    @staticmethod
+    def within_bound(system: System, orbits: int = 1) -> "Windows":
+        """What a direct call allows."""
+        last = _OPERATIONS // (system.operations * -(-orbits // 8))
+        return Windows(1024, 2**14, min(max(last, 2**12), 2**20))
+
+
+@dataclass(frozen=True)
+class Destinies:
+    """One entry for each orbit."""
+
+    cycles: Settled
+    """Where there is no cycle, `point` is the last state, less the strains that die out."""
+    steps: Indexes
+    """How far the orbit was followed."""
+    diverged: Mask
+    collapsed: Mask
+    negative: Mask
+    revived: Mask
+    """Whether a strain underflowed though it would grow, and was put back."""
+    persists: Mask
+    """(orbit, strain)."""
+    doubtful: Mask
+    """(orbit, strain): whether `persists` is only the likelier answer."""
+
+    @staticmethod
+    def blank(orbits: Orbits, states: Array) -> "Destinies":
+        count, by_strain = len(states), (len(states), len(orbits.system.strains))
+        flags = (np.zeros(shape, dtype=bool) for shape in [count] * 4 + [by_strain] * 2)
+        return Destinies(Settled.nowhere(orbits, states), np.zeros(count, np.int64), *flags)
+
+    def __setitem__(self, chosen: Indexes, other: "Destinies") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[chosen] = getattr(other, field.name)
+
+
+def present_on(orbits: Orbits, cycles: Settled) -> Mask:
+    """Whether each strain is on each cycle. A strain that is absent at one step stays so."""
+    present = strain_sizes(orbits.system, cycles.point) > 0
+    if orbits.system.timed and (at := np.flatnonzero(cycles.lap > 1)).size:
+        # Unless it is imported in some seasons.
+        highest = orbits[at].extent(cycles.point[at], cycles.lap[at])[1]
+        present[at] = strain_sizes(orbits.system, highest) > 0
+    return np.asarray(present)
+
+
+def pursue(
+    orbits: Orbits,
+    states: Array,
+    started: Mask,
+    windows: Windows,
+    max_period: int,
+    transient: int = 0,
+) -> Destinies:
+    """`started` marks the strains that each orbit began with, as (orbit, strain)."""
+    system, count, found = orbits.system, len(states), Destinies.blank(orbits, states)
+    going, size, revivals = np.arange(count), windows.first, np.zeros(count, np.int64)
+    while going.size:
+        seen = watch(orbits[going].later(found.steps[going]), states, size, transient)
+        found.steps[going] += transient + size
+        now, ended = orbits[going].later(found.steps[going]), seen.diverged | seen.collapsed
+        cycles, alive = Settled.nowhere(now, seen.states), np.flatnonzero(~ended)
+        cycles[alive] = settle(now[alive], seen.states[alive], max_period)
+
+        present = strain_sizes(system, seen.states) > 0
+        ours = (started[going] | present) & ~ended[:, None]
+        on_cycle = (cycles.lap > 0)[:, None]
+        lost = ours & np.where(on_cycle, cycles.invaders, ~present & seen.persists & ~seen.doubtful)
+        cycles.lap[lost.any(axis=1)] = 0
+        settled = cycles.lap > 0
+        persists = np.where(settled[:, None], present_on(now, cycles), ours & seen.persists | lost)
+        doubtful = ours & seen.doubtful & ~settled[:, None] & ~lost
+        revive = lost & (revivals[going] < _MOST_REVIVALS)[:, None]
+        revivals[going] += revive.any(axis=1)
+
+        restless = (doubtful | revive | (ours & seen.growing)).any(axis=1) | (size < windows.least)
+        # Along a continuum Newton's method finds a point, but not quite the orbit's own.
+        restless = np.where(settled, cycles.neutral & ~cycles.arrived, restless & ~ended)
+        restless &= 4 * size <= windows.last
+        trace = NEGLIGIBLE * np.abs(seen.states).max(axis=1, keepdims=True)
+        states = np.where(variables_of(system, revive), np.where(trace, trace, 1e-12), seen.states)
+        dead = variables_of(system, ours & ~persists & ~doubtful)
+        cycles.point[~settled] = np.where(dead, 0, states)[~settled]
+
+        found.cycles[going] = cycles
+        found.diverged[going], found.collapsed[going] = seen.diverged, seen.collapsed
+        found.persists[going], found.doubtful[going] = persists, doubtful
+        found.negative[going] |= seen.negative
+        found.revived[going] |= lost.any(axis=1)
+        going, states, size = going[restless], states[restless], 4 * size
+        transient = 0
+    return found

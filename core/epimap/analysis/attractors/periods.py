@@ -1,0 +1,200 @@
+"""Which stable cycle, if any, each of many orbits is settling on.
+
+A near return only suggests a period: slow convergence before a flip looks like a 2-cycle, and
+an orbit can sit exactly on a cycle that repels. So Newton's method finds the cycle, its
+multipliers must show that it attracts, and the orbit must be seen to close in on it.
+
+A strain that is absent stays so, and the cycle is judged without it.
+"""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from epimap.analysis.iteration.jacobian import NEUTRAL, spectral_radii
+from epimap.analysis.iteration.newton import iterate, largest
+from epimap.analysis.iteration.orbits import (
+    Indexes,
+    Mask,
+    Orbits,
+    scale_of,
+    strain_sizes,
+    variables_of,
+)
+from epimap.kernels.tape import Array
+
+_EXACT = 1e-13
+"""A return this close, relative to the state, is as close as rounding allows."""
+NOISE = 1e-9
+"""A long cycle can magnify rounding this far. Newton's method then stops gaining."""
+_FIRST_LOOK, _SHORT_LAP = 4, 16
+_SAME = 1e-3
+"""A cycle that nearly repeats within its period may be a shorter one."""
+_LAPS, _ITERATIONS = 16, 80
+
+
+@dataclass(frozen=True)
+class Settled:
+    """One entry for each orbit."""
+
+    lap: Indexes
+    """The steps after which state and season both repeat; 0 where no stable cycle was confirmed."""
+    point: Array
+    """A state on the cycle."""
+    neutral: Mask
+    """Whether a multiplier is on the unit circle, as along a continuum."""
+    arrived: Mask
+    """Whether the orbit is on the cycle already, to within rounding."""
+    invaders: Mask
+    """(orbit, strain): whether the strain is absent, and would grow on the cycle."""
+    repelling: Mask
+    """Whether the orbit sits exactly on a cycle that is not stable."""
+
+    @staticmethod
+    def nowhere(orbits: Orbits, states: Array) -> "Settled":
+        count, strains = len(states), len(orbits.system.strains)
+        flags = (np.zeros(shape, dtype=bool) for shape in (count, count, (count, strains), count))
+        return Settled(np.zeros(count, np.int64), states.copy(), *flags)
+
+    def __getitem__(self, chosen: Indexes) -> "Settled":
+        return Settled(*(getattr(self, field.name).take(chosen, axis=0) for field in fields(self)))
+
+    def __setitem__(self, chosen: Any, other: "Settled") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[chosen] = getattr(other, field.name)
+
+
+class _Candidates:
+    """A guess at each orbit's cycle, improved in place."""
+
+    def __init__(self, orbits: Orbits, states: Array, lap: Indexes, scale: Array) -> None:
+        self.orbits, self.point, self.lap, self.scale = orbits, states.copy(), lap, scale
+        self.monodromy = np.full((*states.shape, states.shape[1]), np.nan)
+        self.radius = np.full(len(states), np.nan)
+        self.absent = strain_sizes(orbits.system, states) == 0
+        if (some := np.flatnonzero(self.absent.any(axis=1))).size:
+            highest = orbits[some].extent(states[some], lap[some] + 1)[1]
+            self.absent[some] &= strain_sizes(orbits.system, highest) == 0
+        self._present = ~variables_of(orbits.system, self.absent)
+
+    def polish(self, which: Indexes, lap: Indexes) -> Mask:
+        """Newton's method on F^lap(x) = x. Where it finds a stable cycle, that is kept.
+
+        It gives up on an orbit that is plainly being pushed away.
+        """
+        found = np.zeros(which.size, dtype=bool)
+        going, states = np.arange(which.size), self.point[which]
+        before = np.full(which.size, np.inf)
+        for _ in range(_ITERATIONS):
+            if not going.size:
+                break
+            at = which[going]
+            after, whole = self.orbits[at].lap(states, lap[going])
+            present = self._present[at]
+            inner = whole if present.all() else np.where(present[:, None, :], whole, 0)
+            radii, now = spectral_radii(inner), iterate(states, after, inner, lap[going], before)
+            stable = np.flatnonzero(now.solved & (radii <= 1 + NEUTRAL))
+            kept, found[going[stable]], roots = at[stable], True, now.moved[stable]
+            # At a threshold the root 0 is double, and Newton's method only gets near it.
+            near_zero = np.abs(roots) <= 1e-2 * np.abs(self.point[kept])
+            roots[near_zero & (radii[stable, None] >= 1 - NEUTRAL)] = 0
+            self.point[kept], self.lap[kept] = roots, lap[going[stable]]
+            self.monodromy[kept], self.radius[kept] = whole[stable], radii[stable]
+
+            on = np.flatnonzero(~now.solved & (radii < 2))
+            going, states, before = going[on], now.moved[on], now.error[on]
+        return found
+
+    def shorten(self, which: Indexes, unit: int) -> Indexes:
+        """Replace cycles by a shorter stable one that they nearly are. Returns those replaced."""
+        lap = self.lap[which]
+        longest = int(lap.max()) // 2
+        steps = np.arange(unit, longest + 1, unit)[:, None]
+        gaps = self.orbits[which].gaps(self.point[which], self.scale[which], longest, unit)
+        gaps[(lap % steps != 0) | (steps == lap)] = np.inf
+        least = gaps.min(axis=0)
+        near = np.flatnonzero(least < _SAME)
+        shorter = steps[np.maximum(gaps[:, near], _EXACT).argmin(axis=0), 0]
+        better = self.polish(which[near], shorter)
+        # A cycle that repeats itself to rounding is not the longer one, confirmed or not.
+        self.lap[which[near[~better & (least[near] < NOISE)]]] = 0
+        return np.asarray(which[near[better]])
+
+    def closes_in(self, which: Indexes, states: Array) -> Mask:
+        """Whether each orbit nears its cycle about as fast as the multipliers say it should."""
+        closing = np.zeros(which.size, dtype=bool)
+        for lap in np.unique(self.lap[which]).tolist():
+            alike = np.flatnonzero(self.lap[which] == lap)
+            at = which[alike]
+            path = self.orbits[at].path(states[at], (2 * _LAPS - 1) * lap, lap)
+            distances = largest((path - self.point[at]) / self.scale[at])
+            early, late = distances.reshape(2, _LAPS, -1).max(axis=1)
+            expected = np.maximum(np.minimum(self.radius[at], 1) ** (_LAPS / 4), 0.5)
+            # With no contraction to go by, it must slow down as it nears, or it is passing by.
+            gains, left = -np.diff(distances[::2], axis=0), distances[-2] / distances[0]
+            slowing = (gains > 0).all(axis=0) & (gains[-1] <= gains[0] * np.sqrt(left))
+            nears = np.where(self.radius[at] < 1 - 50 * NEUTRAL, late < early * expected, slowing)
+            closing[alike] = nears | (late < early / 2) | (late < NOISE)
+        return closing
+
+    def invaders(self) -> Mask:
+        """The strains that are not on each cycle, and would grow on it."""
+        system = self.orbits.system
+        found = (strain_sizes(system, self.point) == 0) & (self.lap > 0)[:, None]
+        # Over a long lap a product of slopes can underflow on the way, so that is taken in logs.
+        long = np.flatnonzero(found.any(axis=1) & (self.lap > _SHORT_LAP))
+        growth = self.orbits[long].rare_growth(self.point[long], self.lap[long])
+        for i, names in enumerate(system.strains.values()):
+            rows, at = [system.variables.index(x) for x in names], np.flatnonzero(found[:, i])
+            radii = np.zeros(len(found))
+            radii[at] = spectral_radii(self.monodromy[at][:, rows][:, :, rows])
+            radii[long] = np.fmax(radii[long], np.exp(growth[:, i]))
+            found[:, i] &= ~(radii <= 1 + NEUTRAL)
+        return np.asarray(found)
+
+
+def settle(orbits: Orbits, states: Array, max_period: int) -> Settled:
+    unit = orbits.season.period
+    if unit is None or not len(states):
+        return Settled.nowhere(orbits, states)
+    with np.errstate(all="ignore"):
+        scale, everyone = scale_of(states), np.arange(len(states))
+        # Most orbits are back within a few steps, and need not be followed further.
+        laps, gaps = orbits.closest_return(states, scale, min(_FIRST_LOOK, max_period), _EXACT)
+        if (on := np.flatnonzero(gaps > _EXACT)).size and max_period > _FIRST_LOOK:
+            laps[on], gaps[on] = orbits[on].closest_return(
+                states[on], scale[on], max_period, _EXACT
+            )
+        exact = gaps <= _EXACT
+        cycles = _Candidates(orbits, states, laps, scale)
+        cycles.lap *= cycles.polish(everyone, cycles.lap.copy())
+
+        longer = np.flatnonzero(cycles.lap > unit)
+        while longer.size:
+            longer = cycles.shorten(longer, unit)
+            longer = longer[cycles.lap[longer] > unit]
+        far = np.flatnonzero((cycles.lap > 0) & ~exact)
+        cycles.lap[far] *= cycles.closes_in(far, states)
+        invaders = cycles.invaders()
+        cycles.lap[(invaders & ~cycles.absent).any(axis=1)] = 0
+        stable = cycles.lap > 0
+        return Settled(
+            lap=cycles.lap,
+            point=np.where(stable[:, None], cycles.point, states),
+            neutral=stable & (cycles.radius >= 1 - NEUTRAL),
+            arrived=stable & (largest((states - cycles.point) / scale) <= NOISE),
+            invaders=invaders & stable[:, None],
+            repelling=exact & ~stable,
+        )
+
+
+def least_periods(orbits: Orbits, points: Array, laps: Indexes) -> Indexes:
+    """The periods of the states alone. They divide the laps where the season has no effect."""
+    periods = laps.copy()
+    for lap in np.unique(laps[laps > 0]).tolist() if orbits.season.period != 1 else ():
+        at = np.flatnonzero(laps == lap)
+        gaps = orbits[at].gaps(points[at], scale_of(points[at]), lap)
+        for period in (d for d in range(lap - 1, 0, -1) if lap % d == 0):
+            periods[at[np.abs(gaps - np.roll(gaps, period, axis=0)).max(axis=0) <= NOISE]] = period
+    return periods

@@ -1,0 +1,171 @@
+"""Following one orbit until the kind of its attractor is shown, or the work is spent."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from epimap.analysis.attractors.destiny import Destinies, Windows, pursue
+from epimap.analysis.attractors.periods import NOISE, settle
+from epimap.analysis.attractors.persistence import BLOCKS, VANISHING
+from epimap.analysis.attractors.spectrum import (
+    TAIL,
+    Stretch,
+    measure_stretch,
+    most_steps,
+    motion,
+)
+from epimap.analysis.iteration.orbits import Orbits, scale_of, strain_sizes, variables_of
+from epimap.analysis.notices import Notice
+from epimap.kernels.tape import Array
+from epimap.requests.sweep import LONGEST_PERIOD
+
+Kind = Literal["equilibrium", "cycle", "quasiperiodic", "chaos", "divergent", "undetermined"]
+
+LEAST_STEPS = 2**17
+_MOST_ADAPTED = 2**21
+
+
+@dataclass(frozen=True)
+class Reached:
+    """The end of one orbit."""
+
+    kind: Kind
+    orbits: Orbits
+    """With its clock at `state`."""
+    state: Array
+    lap: int
+    """The steps after which state and season both repeat, or 0."""
+    destiny: Destinies
+    steps: int
+    stretch: Stretch | None = None
+    doubt: Notice | None = None
+
+    def path(self) -> Array:
+        """One lap, or a sample of the orbit."""
+        return self.orbits.path(self.state[None], (self.lap or TAIL) - 1)[:, 0]
+
+    @property
+    def period(self) -> int | None:
+        path = self.path() if self.lap else None
+        return (
+            None if path is None else least_period(path / scale_of(path).max(axis=0), cyclic=True)
+        )
+
+
+def least_period(series: Array, *, cyclic: bool) -> int | None:
+    """The least period of a series that is measured in units of its own size."""
+    count = len(series)
+    returns = np.abs(series - series[0]).reshape(count, -1).max(axis=1) <= NOISE
+    for period in np.flatnonzero(returns[: count // 2 + 1])[1:].tolist():
+        if np.abs(series[period:] - series[:-period]).max() <= NOISE and not (
+            cyclic and count % period
+        ):
+            return int(period)
+    return count if cyclic else None
+
+
+def reach(
+    orbits: Orbits,
+    state: Array,
+    *,
+    transient: int | None = None,
+    steps: int | None = None,
+    max_period: int = 1024,
+    columns: tuple[str, ...] = (),
+) -> Reached:
+    """Follow one orbit. What is left out adapts, within a bound on the work."""
+    system, start = orbits.system, state[None]
+    started, windows = strain_sizes(system, start) > 0, Windows.within_bound(system)
+    dropped, run = max(transient or 0, orbits.season.begins), 0
+    if transient is not None and steps is not None:
+        windows = Windows(max(steps, BLOCKS), 0, 0)
+    while True:
+        destiny = pursue(orbits, start, started, windows, max_period, 0 if run else dropped)
+        taken, cycles = int(destiny.steps[0]), destiny.cycles
+        lap, run = int(cycles.lap[0]), run + taken
+        end = Reached("undetermined", orbits.later(taken), cycles.point[0], lap, destiny, run)
+        if destiny.diverged[0]:
+            return replace(end, kind="divergent")
+        if destiny.collapsed[0]:
+            return _collapse(end)
+        if lap:
+            return replace(end, kind="equilibrium" if end.period == 1 else "cycle")
+        if cycles.repelling[0] and not destiny.revived[0]:
+            return replace(end, doubt=_REPELLING)
+
+        count = min(steps or max(LEAST_STEPS, windows.first), most_steps(system))
+        if windows.last or destiny.revived[0]:
+            stretch, run = measure_stretch(end.orbits, end.state, count, columns), run + count
+            end = replace(end, orbits=end.orbits.later(count), state=stretch.last, steps=run)
+        else:
+            # The window that was just followed is the one that the request asks to measure.
+            dead = variables_of(system, started & ~destiny.persists & ~destiny.doubtful)
+            state = np.where(dead, 0, orbits.advance(start, dropped))[0]
+            stretch = measure_stretch(orbits.later(dropped), state, count, columns)
+        end = _judged(replace(end, stretch=stretch), stretch, max_period)
+        final = end.doubt is not None and end.doubt.code == "work_limit"
+        if not windows.last or final or (end.kind != "undetermined" and not end.lap):
+            return end
+        if end.lap or not np.isfinite(end.state).all():
+            windows = replace(windows, least=0)
+        elif steps or 4 * count > min(most_steps(system), _MOST_ADAPTED):
+            return end
+        else:
+            windows = replace(windows, first=4 * count)
+        if run > 8 * _MOST_ADAPTED + dropped + 2 * count:
+            return replace(end, lap=0, doubt=_DRIFTING)
+        orbits, start = end.orbits, end.state[None]
+
+
+_REPELLING = Notice(
+    "not_converged",
+    "The orbit sits exactly on an equilibrium or cycle that is not stable, so it has not found an "
+    "attractor. Move the start a little.",
+)
+_DRIFTING = Notice(
+    "not_converged",
+    "The orbit is on no stable cycle, yet it drifts or its largest exponent has no clear sign. "
+    "Send a longer transient or more steps.",
+)
+
+
+def _judged(end: Reached, stretch: Stretch, max_period: int) -> Reached:
+    """The kind of a measured orbit. One that has come upon a cycle meanwhile gets its `lap`."""
+    if not np.isfinite(end.state).all():
+        return replace(end, doubt=_DRIFTING)
+    lap = int(settle(end.orbits, end.state[None], LONGEST_PERIOD).lap[0])
+    if lap > max(max_period, end.orbits.season.period or 0):
+        message = f"The orbit is on a cycle of {lap} steps, beyond max_period. Raise max_period."
+        return replace(end, doubt=Notice("work_limit", message))
+    kind = "undetermined" if lap else motion(stretch)
+    if kind == "quasiperiodic":
+        # A cycle that creeps has an exponent of 0 too, as where two strains nearly tie.
+        state = end.state[None]
+        creeps = end.orbits.closest_return(state, scale_of(state), 64, 0)[1][0] < 1e-6
+        kind = "undetermined" if creeps else kind
+    if kind == "undetermined" and end.orbits.season.period is None:
+        message = (
+            f"The model depends on t in a way that does not repeat within {LONGEST_PERIOD} steps, "
+            "so it has no equilibria or cycles to find."
+        )
+        return replace(end, doubt=Notice("work_limit", message))
+    if kind == "undetermined":
+        return replace(end, lap=lap if end.destiny.steps[0] < end.steps else 0, doubt=_DRIFTING)
+    return replace(end, kind=kind)
+
+
+def _collapse(end: Reached) -> Reached:
+    """An orbit that dwindles to nothing. The origin's Jacobian may not say how, as under
+    frequency incidence, and the exponents are then those of the way down."""
+    origin = np.zeros_like(end.state)
+    lap = end.orbits.season.period or 1
+    jacobian = end.orbits.lap(origin[None], lap)[1][0]
+    stretch = None
+    if not np.isfinite(jacobian).all() or np.abs(np.linalg.eigvals(jacobian)).max() >= 1:
+        higher = end.state / math.sqrt(VANISHING) * 1e60
+        sizes = np.abs(end.orbits.path(higher[None], 2**14)[:, 0]).max(axis=1)
+        steps = int(np.argmax(np.append(sizes, 0) < VANISHING))
+        stretch = measure_stretch(end.orbits, higher, max(steps, 2))
+    return replace(end, kind="equilibrium", state=origin, lap=lap, stretch=stretch)

@@ -1,0 +1,268 @@
+"""Every branch of equilibria and cycles over a parameter's range, and their bifurcations.
+
+Branches are found by searching at a few dozen values of the parameter, which catches those that
+touch no other, and by switching at each flip and branch point.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epimap.analysis.arrays import Flags, Series, Table
+from epimap.analysis.branches.bifurcations import Kind, offshoots
+from epimap.analysis.branches.branch import Trace
+from epimap.analysis.branches.curve import Curve, Diagram, Point, WorkSpentError
+from epimap.analysis.iteration.orbits import scale_of
+from epimap.analysis.iteration.seasons import schedule_notices
+from epimap.analysis.iteration.start import columns_of, listed_states, start_at
+from epimap.analysis.notices import Notice
+from epimap.analysis.solutions.cycles import bounds_of, search_in
+from epimap.analysis.solutions.equilibria import sis_candidates, solved_member
+from epimap.analysis.solutions.roots import Search, solve
+from epimap.kernels.tape import Array
+from epimap.models.model import Model
+from epimap.reading.wording import listed
+from epimap.requests.long_run import ContinuationRequest
+
+SAMPLES = 33
+_OPERATIONS = 25 * 10**9
+
+Seed = tuple[Array, float]
+"""The states of a cycle's lap, and the parameter's value."""
+
+
+@dataclass(frozen=True)
+class Branch:
+    period: int
+    values: Series
+    """The parameter along the branch. It turns back at a fold."""
+    series: dict[str, Series]
+    """One state of the cycle at each value."""
+    orbit: dict[str, Table]
+    """All its states at each value, as a list of `period` numbers."""
+    stable: Flags
+
+
+@dataclass(frozen=True)
+class Bifurcation:
+    kind: Kind
+    value: float
+    period: int
+    """That of the branch on which it lies; at a flip, the shorter one."""
+    state: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Continuation:
+    parameter: str
+    branches: list[Branch]
+    bifurcations: list[Bifurcation]
+    bounds: dict[str, list[float]]
+    """The box that the search for branches started from."""
+    warnings: list[Notice]
+
+
+class _Explorer:
+    def __init__(self, diagram: Diagram, max_period: int) -> None:
+        self.diagram, self.max_period = diagram, max_period
+        self.traces: list[Trace] = []
+        self.events: list[tuple[Kind, Array, float]] = []
+        """Each bifurcation's kind, states and value."""
+        self.skipped = False
+        self._fresh: deque[Trace] = deque()
+
+    def visit(self, path: Array, value: float) -> None:
+        """Follow the branch through a cycle, unless it is known, and all that lead off it."""
+        self._from_cycle(path, value)
+        while self._fresh:
+            trace = self._fresh.popleft()
+            for kind, point in trace.events:
+                self._branch_off(trace.curve, kind, point)
+            for state, at, lap in trace.leads:
+                orbits = self.diagram.at(at)
+                root, solved = solve(orbits, state[None], lap, trace.curve.units[:-1])
+                if solved[0] and self.diagram.box.holds(orbits, root[None])[0]:
+                    self._from_cycle(orbits.path(root, lap - 1)[:, 0], at)
+
+    def _known(self, path: Array, value: float) -> bool:
+        return any(x.curve.lap == len(path) and x.holds(path, value) for x in self.traces)
+
+    def _from_cycle(self, path: Array, value: float) -> None:
+        if self._known(path, value):
+            return
+        curve = Curve(self.diagram, path[0], value, len(path))
+        position = curve.position(path[0], value)
+        tangent = curve.tangent(position)
+        point = None if tangent is None else curve.correct(position, tangent)
+        if point is None:
+            self.skipped = True
+            return
+        self.skipped |= curve.slides or bool((np.abs(point.multipliers - 1) < 1e-12).any())
+        trace = self._begun(curve, [point])
+        if not trace.extend():
+            trace.turn_round()
+            trace.extend()
+
+    def _begun(self, curve: Curve, points: list[Point]) -> Trace:
+        self.traces.append(Trace(curve, points))
+        self._fresh.append(self.traces[-1])
+        return self.traces[-1]
+
+    def _branch_off(self, curve: Curve, kind: Kind, point: Point) -> None:
+        path, value = curve.path(point.position), curve.value(point.position)
+        doubles = kind == "flip" and 2 * curve.lap <= self.max_period
+        shoots = offshoots(curve, point, doubled=doubles) if doubles or kind == "branch" else []
+        if kind == "branch":
+            # A pitchfork's two arms leave to the same side.
+            sides = [np.sign(other.value(first.position) - value) for other, first in shoots]
+            invades = self.diagram.box.nonnegative and curve.held.any()
+            kind = "transcritical" if invades or sorted(sides) == [-1, 1] else "branch"
+        self.note(kind, path, value)
+        arms = [arm for arm in shoots if self._is_new(*arm)]
+        for other, first in arms[:1]:
+            root = replace(first, position=other.position(path[0], value))
+            trace = self._begun(other, [root, first])
+            if trace.extend() or len(arms) == 1:
+                return
+            # The second arm goes on from the same point, in the first one's units.
+            second, start = arms[1]
+            position = other.position(second.state(start.position), second.value(start.position))
+            if back := other.correct(position, position - root.position):
+                trace.turn_round()
+                trace.points.append(back)
+                trace.extend()
+
+    def _is_new(self, curve: Curve, point: Point) -> bool:
+        path, value = curve.path(point.position), curve.value(point.position)
+        inside = self.diagram.box.holds(self.diagram.at(value), path[:, None])[0]
+        return inside and 0 <= point.position[-1] <= 1 and not self._known(path, value)
+
+    def note(self, kind: Kind, path: Array, value: float) -> None:
+        width, scale = self.diagram.high - self.diagram.low, scale_of(self.diagram.typical)
+        for known, states, at in self.events:
+            same = known == kind or {known, kind} <= {"branch", "transcritical", "fold"}
+            near = (np.abs(states - path[0]) <= 1e-4 * np.maximum(scale, np.abs(path[0]))).all(
+                axis=1
+            )
+            if same and len(states) == len(path) and abs(at - value) <= 1e-7 * width and near.any():
+                return
+        self.events.append((kind, path, value))
+
+
+@np.errstate(all="ignore")
+def continuation(request: ContinuationRequest) -> Continuation:
+    model, name = request.built.in_the_end(), request.parameter
+    low, high = sorted((request.start, request.stop))
+    # Not round fractions of the range, which is where textbook bifurcations fall.
+    values = low + (high - low) * np.linspace(0.0013717, 0.9979423, SAMPLES)
+    search = search_in(model, request, {name: values})
+    unit, cut_short = search.orbits.season.period or 1, []
+    seeds = _seeds(model, search, name, values, unit, 0.25)[0]
+    typical = _typical(seeds, search)
+    diagram = Diagram(
+        search.orbits[0], name, low, high, search.box, search.sums, typical, _OPERATIONS
+    )
+    explorer, longest = _Explorer(diagram, request.max_period), max(request.max_period, unit)
+    try:
+        with np.errstate(all="ignore"):
+            for period in range(unit, longest + 1, unit):
+                if period > unit:
+                    seeds, exhausted = _seeds(model, search, name, values, period, 0.1)
+                    cut_short += [period] * exhausted
+                    diagram.work -= _OPERATIONS / 24
+                for seed in seeds:
+                    explorer.visit(*seed)
+                if diagram.work < 0 and period < longest:
+                    raise WorkSpentError
+    except WorkSpentError:
+        cut_short += range(period, longest + 1, unit)
+        for trace in explorer.traces:
+            for kind, point in trace.events:
+                explorer.note(
+                    kind, trace.curve.path(point.position), trace.curve.value(point.position)
+                )
+
+    found = [
+        Bifurcation(kind, value, len(path), _shown(diagram, path[:1], value)[0])
+        for kind, path, value in explorer.events
+    ]
+    return Continuation(
+        parameter=name,
+        branches=sorted(map(_branch, explorer.traces), key=lambda each: each.period),
+        bifurcations=sorted(found, key=lambda each: (each.value, each.period)),
+        bounds=bounds_of(search),
+        warnings=[*schedule_notices(request.built), *_warnings(explorer, sorted({*cut_short}))],
+    )
+
+
+def _seeds(
+    model: Model, search: Search, name: str, values: Array, period: int, share: float
+) -> tuple[list[Seed], bool]:
+    """Cycles at the sampled values, and whether the search for them hit its bound."""
+    system, found = model.system, []
+    if period == 1 and (member := solved_member(model)) and not len(search.sums):
+        for value in values.tolist():
+            for each in sis_candidates(model, member, start_at(model, {name: value})).found:
+                found.append((np.array([[each.state[x] for x in system.variables]]), value))
+        orbits = search.orbits[0]
+        inside = [x for x in found if search.box.holds(orbits.given({name: x[1]}), x[0][None])[0]]
+        return inside, False
+    roots = search.cycles(period, share, exactly=period > (search.orbits.season.period or 1))
+    for path, case in zip(roots.paths, roots.case, strict=True):
+        start = search.starts[case]
+        if np.allclose(search.sums @ path[0], search.sums @ start, 1e-6, 1e-12):
+            found.append((path, float(values[case])))
+    return found, roots.exhausted
+
+
+def _typical(seeds: list[Seed], search: Search) -> Array:
+    """A size for each variable: one of the larger that it has where it is not 0."""
+    sizes = np.reshape([np.abs(path).max(axis=0) for path, _ in seeds], (-1, search.box.low.size))
+    found = np.array([np.quantile(x[x > 0], 0.75) if x.any() else 0 for x in sizes.T])
+    return np.where(found > 0, found, found.max() or (search.box.high - search.box.low) / 8)
+
+
+def _shown(diagram: Diagram, path: Array, value: float) -> list[dict[str, float]]:
+    orbits = diagram.at(value)
+    return listed_states(columns_of(orbits.system, orbits.along(len(path)), path))
+
+
+def _branch(trace: Trace) -> Branch:
+    curve, points = trace.curve, trace.points
+    if points[0].position[-1] > points[-1].position[-1]:
+        points = points[::-1]
+    values = np.array([curve.value(each.position) for each in points])
+    states = np.array([curve.state(each.position) for each in points])
+    orbits = curve.diagram.at(values)
+    inputs = orbits.later(np.arange(curve.lap)[:, None]).inputs
+    columns = columns_of(orbits.system, inputs, orbits.path(states, curve.lap - 1))
+    return Branch(
+        period=curve.lap,
+        values=values,
+        series={name: x[0].copy() for name, x in columns.items()},
+        orbit={name: x.T.copy() for name, x in columns.items()},
+        stable=np.array([each.signature[0] == 0 for each in points]),
+    )
+
+
+def _warnings(explorer: _Explorer, cut_short: list[int]) -> Iterator[Notice]:
+    if periods := listed([str(period) for period in cut_short], "or"):
+        yield Notice(
+            "work_limit",
+            f"The work reached its bound, so branches of period {periods} "
+            "may be missing or cut short. Narrow the range, or lower max_period.",
+        )
+    if lost := sorted({f"{value:.6g}" for trace in explorer.traces for value in trace.lost}):
+        yield Notice(
+            "not_converged",
+            f"A branch could not be followed past {listed(lost)}: it runs off to infinity "
+            "there, the equations are singular, or the cycle is too unstable for a double.",
+        )
+    if explorer.skipped:
+        yield Notice(
+            "undefined",
+            "Some equilibria or cycles are left out, because they form a continuum, as in a closed "
+            "population or with tied strains, or their Jacobian is not finite.",
+        )

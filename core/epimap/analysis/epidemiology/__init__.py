@@ -1,0 +1,1 @@
+"""Thresholds for invasion, and what becomes of a disease."""

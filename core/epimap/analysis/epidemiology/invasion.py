@@ -1,0 +1,171 @@
+"""How fast a rare strain grows along an attractor, and the threshold that goes with that."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from epimap.analysis.iteration.jacobian import NEUTRAL
+from epimap.analysis.iteration.multipliers import log_radius
+from epimap.analysis.iteration.orbits import Orbits, strain_sizes
+from epimap.analysis.iteration.start import by_name
+from epimap.analysis.iteration.stepping import (
+    blanks,
+    carried,
+    rare_strains,
+    state_step,
+    weight_name,
+)
+from epimap.kernels.recurrence import Batch, Recurrence
+from epimap.kernels.tape import Array, Tape
+from epimap.models.system import System
+
+_BLOCKS = 64
+_OPERATIONS = 2 * 10**8
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    """NaN where it does not exist."""
+    error: float = 0.0
+    """Three standard errors; 0 on a cycle."""
+
+    @property
+    def sign(self) -> int:
+        """0 where it is within its error of 0, or does not exist."""
+        return int(np.sign(self.value)) if abs(self.value) > self.error + NEUTRAL else 0
+
+
+@dataclass(frozen=True)
+class Residence:
+    """An attractor that a rare strain finds itself on."""
+
+    orbits: Orbits
+    state: Array
+    lap: int
+    """The steps after which state and season both repeat, or 0."""
+
+    @property
+    def _alone(self) -> bool:
+        values = by_name(self.orbits.system, self.state)
+        return not any(values[name] for name in self.orbits.system.infected)
+
+    def imports(self) -> bool:
+        """Whether infection arises here from none, so that it is never rare for long."""
+        highest = self.orbits.extent(self.state[None], max(self.lap + 1, 4096 * (not self.lap)))[1]
+        return bool(strain_sizes(self.orbits.system, highest).any())
+
+    def exponents(self, weights: Array | None = None, effort: float = 1) -> tuple[Array, Array]:
+        """Each strain's mean log growth, and its error, with its new infections times a weight."""
+        system = self.orbits.system
+        weights = np.ones(len(system.strains)) if weights is None else weights
+        given = dict(zip(map(weight_name, system.strains), weights, strict=True))
+        if self.lap:
+            return self._on_cycle(given), np.zeros(len(given))
+        with np.errstate(all="ignore"):
+            rates = self._by_block(given, effort)
+            return rates.mean(axis=0), np.nan_to_num(3 * rates.std(axis=0, ddof=1) / _BLOCKS**0.5)
+
+    def _on_cycle(self, weights: dict[str, Any]) -> Array:
+        system, lap = self.orbits.system, self.lap
+        rare = rare_strains(system, alone=self._alone, weighted=True)
+        path = self.orbits.path(self.state[None], lap - 1)[:, 0] if lap > 1 else self.state[None]
+        values = self.orbits.along(lap) | by_name(system, path) | weights
+        unit = np.eye(max(len(strain.moved) for strain in rare))[:, :, None]
+        values |= {name: unit[i] for strain in rare for i, name in enumerate(strain.moved)}
+        moved = _tape(system, self._alone)(values)
+        found = []
+        for strain in rare:
+            rows = np.array([moved[name] + np.zeros((len(unit), lap)) for name in strain.moved])
+            found.append(log_radius(rows[:, : len(rows)].transpose(2, 0, 1)) / lap)
+        return np.array(found)
+
+    def _by_block(self, weights: dict[str, Any], effort: float) -> Array:
+        system = self.orbits.system
+        rare = rare_strains(system, alone=self._alone, weighted=True)
+        recurrence = _recurrence(system, self._alone)
+        least = min(2**17, 20 * _OPERATIONS // recurrence.operations)
+        steps = min(max(_OPERATIONS // recurrence.operations, least), 2**20)
+        length = max(int(effort * steps) // _BLOCKS, 64)
+        batch = Batch(recurrence, self.orbits.at(self.state[None]) | blanks(rare) | weights)
+        records = batch.advance((_BLOCKS + 1) * length, recurrence.updated, length)[:, :, 0]
+        logs = _log_lengths(system, self._alone)(
+            dict(zip(recurrence.updated, records.T, strict=True))
+        )
+        # The first block only turns the vector into the direction that grows fastest.
+        table = np.column_stack(list(logs.values()))
+        return np.where(np.isneginf(table[1:]), -np.inf, np.diff(table, axis=0) / length)
+
+
+@lru_cache(maxsize=64)
+def _tape(system: System, alone: bool) -> Tape:
+    rare = rare_strains(system, alone=alone, weighted=True)
+    return Tape({name: x for strain in rare for name, x in strain.moved.items()})
+
+
+@lru_cache(maxsize=64)
+def _log_lengths(system: System, alone: bool) -> Tape:
+    return Tape({x.label: x.log_length for x in rare_strains(system, alone=alone, weighted=True)})
+
+
+@lru_cache(maxsize=64)
+def _recurrence(system: System, alone: bool) -> Recurrence:
+    step = state_step(system.without_disease if alone else system, timed=system.timed)
+    return Recurrence(
+        step | carried(rare_strains(system, alone=alone, weighted=True), counted=True)
+    )
+
+
+def invasion_exponents(
+    residence: Residence, strains: list[str], share: float = 1
+) -> dict[str, Estimate]:
+    """Mean log growth per step of each of these strains, while it is rare.
+
+    Positive means that the strain invades. Unlike R0, this holds when the host cycles or is
+    chaotic. Where a sign is in doubt, the orbit is followed four times as far. A call that
+    is one of many gets a `share` of the work.
+    """
+    for longer in (1, 4):
+        pairs = zip(
+            residence.orbits.system.strains,
+            *residence.exponents(None, longer * min(4 * share, 1)),
+            strict=True,
+        )
+        found = {name: Estimate(float(x), float(e)) for name, x, e in pairs if name in strains}
+        if not any(abs(each.value) < 2 * each.error for each in found.values()):
+            break
+    return found
+
+
+def attractor_R0s(residence: Residence) -> dict[str, Estimate]:
+    """The number by which each strain's new infections must be divided to stop its growth.
+
+    The exponent is convex in the logarithm of their weight, with a slope between 0 and 1, so
+    the secant method closes in from a first step of minus the exponent. It is 0 where there are
+    no new infections, and infinite where the infected increase without any.
+    """
+    strains = residence.orbits.system.strains
+    with np.errstate(all="ignore"):
+        bare, (growth, error) = (
+            residence.exponents(np.zeros(len(strains)))[0],
+            residence.exponents(),
+        )
+        R0 = np.where(bare >= 0, math.inf, np.where(growth <= bare, 0.0, math.nan))
+        going = np.isnan(R0) & np.isfinite(growth)
+        at, slope = np.zeros(len(strains)), np.ones(len(strains))
+        for _ in range(60):
+            move = np.where(going, np.clip(-growth / slope, -30, 30), 0)
+            done = going & (np.abs(move) <= 1e-13 + 1e-3 * error)
+            R0[done], going = np.exp(-at - move)[done], going & ~done
+            if not going.any():
+                break
+            at, before = at + move * going, growth
+            growth, error = residence.exponents(np.exp(at))
+            slope = np.where(going, np.clip((growth - before) / move, 1e-12, 1), slope)
+        errors = np.nan_to_num(R0 * error / slope, posinf=0)
+    return {
+        name: Estimate(float(x), float(e)) for name, x, e in zip(strains, R0, errors, strict=True)
+    }

@@ -1,0 +1,1 @@
+"""What every analysis of orbits rests on: starts, steps, seasons and linearisation."""

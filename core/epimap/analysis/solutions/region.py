@@ -1,0 +1,101 @@
+"""Where a model's states lie: the box to search, and the sums that its steps conserve."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import qr
+
+from epimap.analysis.iteration.orbits import Mask, Orbits
+from epimap.analysis.iteration.start import columns_of
+from epimap.kernels.tape import Array
+
+
+@dataclass(frozen=True)
+class Box:
+    """Where to search."""
+
+    low: Array
+    high: Array
+    given: Mask
+    """Whether the request set a variable's range. Other ranges only say where to start."""
+    nonnegative: bool
+    widest: float
+    """The range of the largest variable, which a small one may turn out to have too."""
+
+    def holds(self, orbits: Orbits, path: Array) -> Mask:
+        """Whether each orbit of (time, orbit, variable) stays where answers are wanted."""
+        return np.asarray((self.margins(orbits, path) >= -1e-12).all(axis=(0, -1)))
+
+    def margins(self, orbits: Orbits, states: Array) -> Array:
+        """How far inside each wall a state is, in widths of the box."""
+        width = self.high - self.low
+        low = np.where(self.given, self.low, 0 if self.nonnegative else -math.inf)
+        walls = [
+            (states - low) / width,
+            (np.where(self.given, self.high, math.inf) - states) / width,
+        ]
+        if self.nonnegative and "S" in orbits.system.nonnegative.keys() - orbits.system.step.keys():
+            # A reduced system's S is what its variables leave of T.
+            S = columns_of(orbits.system, orbits.inputs, states, ("S",))["S"]
+            walls.append(S[..., None] / width[0])
+        return np.concatenate(walls, axis=-1)
+
+
+def box_of(orbits: Orbits, starts: Array, bounds: Mapping[str, Sequence[float]] | None) -> Box:
+    """The request's bounds. The default reaches four times as far as these orbits go."""
+    system, nonnegative = orbits.system, bool(orbits.system.nonnegative)
+    with np.errstate(all="ignore"):
+        path = np.abs(orbits.path(starts, 2048, 7))
+        sizes = path.max(axis=2)
+        # An orbit that grows without bound says nothing about where equilibria are.
+        bounded = np.isfinite(sizes[-1]) & (sizes[-1] <= 1e3 * sizes[: len(sizes) // 2].max(axis=0))
+        reach = max(np.nanmax(sizes[0], initial=0), sizes[:, bounded].max(initial=0))
+    if "S" in system.columns and "S" not in system.step:
+        reach = np.max(columns_of(system, orbits.inputs, starts, ("T",))["T"]) / 4
+    high = float(f"{min(4 * reach, 1e300):.2g}") if reach > 0 else 4.0
+    # In typed equations, a variable that stays under 1 beside large ones is likely a share.
+    small = np.fmax(path[0].max(axis=0), path[:, bounded].max(axis=(0, 1), initial=0)) <= 1
+    tops = np.where(small & (high > 400) & (not system.stages), 4, high)
+    defaults = {k: (0 if nonnegative else -x, x) for k, x in zip(system.step, tops, strict=True)}
+    low, top = np.array(list({**defaults, **(bounds or {})}.values()), dtype=float).T
+    return Box(low, top, np.isin(system.variables, list(bounds or ())), nonnegative, high)
+
+
+def conserved(orbits: Orbits, box: Box, free: Mask | None = None) -> Array:
+    """The sums of variables that no step changes, as rows.
+
+    With `free`, those of the face on which the other variables are 0.
+    """
+    size, rng = box.low.size, np.random.default_rng(1)
+    free = np.ones(size, dtype=bool) if free is None else free
+    states = rng.uniform(box.low, box.high, (4 * size + 16, size)) * free
+    states[::2] *= 10 ** rng.uniform(-3, 0, (len(states) // 2, size))
+    sample = orbits[rng.integers(0, max(map(np.size, orbits.inputs.values())), len(states))]
+    with np.errstate(all="ignore"):
+        after = sample.later(rng.integers(0, 4096, len(states))).advance(states, 1)
+        finite = np.isfinite(after - states).all(axis=1)
+    if finite.sum() < 2 * size or not free.any():
+        return np.empty((0, size))
+    states, after = states[finite][:, free], after[finite][:, free]
+    units = np.abs([states, after]).max(axis=(0, 1))
+    _, values, rows = np.linalg.svd((after - states) / units)
+    rows, found = rows[values < 1e-13], np.zeros((np.count_nonzero(values < 1e-13), size))
+    if len(rows):
+        # In echelon form, so that a sum of shares takes up no rounding from a sum of counts.
+        pivots = qr(rows, pivoting=True)[2][: len(rows)]
+        rows = np.linalg.solve(rows[:, pivots], rows)
+        found[:, free] = np.where(np.abs(rows) < 1e-10, 0, rows) / units * units[pivots, None]
+    return found
+
+
+def levelled(states: Array, sums: Array, start: Array, *, nonnegative: bool) -> Array:
+    """States moved so that the conserved `sums` are as at `start`. Zeros stay zeros."""
+    for _ in range(8 if len(sums) else 0):
+        weights = np.abs(states) if nonnegative else np.ones(states.shape)
+        gram = (sums * weights[:, None, :]) @ sums.T
+        pull = np.linalg.pinv(np.nan_to_num(gram, posinf=0, neginf=0), rcond=1e-15)
+        change = (pull @ ((start - states) @ sums.T)[:, :, None])[:, :, 0] @ sums
+        states = states + weights * (np.maximum(change, -0.999) if nonnegative else change)
+    return states

@@ -1,0 +1,193 @@
+"""The search for equilibria and cycles of any map: Newton's method from many starts.
+
+No search of this kind can prove that it has found them all. It goes on in rounds until one
+brings nothing new, or its work is spent.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from epimap.analysis.iteration.newton import iterate, largest, slackest
+from epimap.analysis.iteration.orbits import (
+    Indexes,
+    Mask,
+    Orbits,
+    scale_of,
+    strain_sizes,
+    variables_of,
+)
+from epimap.analysis.solutions.region import Box, conserved, levelled
+from epimap.kernels.tape import Array
+
+MOST_CYCLES = 2000
+_OPERATIONS = 4 * 10**9
+_ITERATIONS = 40
+
+
+@np.errstate(all="ignore")
+def solve(orbits: Orbits, seeds: Array, lap: int, reach: Array) -> tuple[Array, Mask]:
+    """Damped Newton's method on F^lap(x) = x from each seed: the states, and which are roots.
+
+    No step is longer than `reach` or the state itself, and none leaves the non-negative states.
+    """
+    roots, found = seeds.copy(), np.zeros(len(seeds), dtype=bool)
+    going, states, reach = np.arange(len(seeds)), seeds, np.broadcast_to(reach, seeds.shape)
+    before = np.full(len(seeds), np.inf)
+    for _ in range(_ITERATIONS):
+        if not going.size:
+            break
+        after, jacobians = orbits[going].lap(states, lap)
+        now, far, scale = (
+            iterate(states, after, jacobians, lap, before),
+            reach[going],
+            scale_of(states),
+        )
+        # On a very unstable cycle rounding is magnified until any residual would pass.
+        solved = now.solved & (largest((after - states) / scale) <= 1e-6)
+        steps = now.moved - states
+        excess = largest(steps / np.maximum(far, scale))[:, None]
+        moved = np.where(excess > 1, states + steps / excess, now.moved)
+        if orbits.system.nonnegative:
+            moved = np.where(moved < 0, states * (moved < -0.1 * states) / 4, moved)
+        roots[going[solved]], found[going[solved]] = moved[solved], True
+        on = ~now.solved & (np.abs(moved) < 1e6 * far).all(axis=1)
+        going, states, before = going[on], moved[on], now.error[on]
+    return roots, found
+
+
+@dataclass
+class Roots:
+    """Distinct cycles, each as (time, variable) over one lap."""
+
+    paths: list[Array] = field(default_factory=list)
+    continuum: list[bool] = field(default_factory=list)
+    case: list[int] = field(default_factory=list)
+    """Which of the orbits' sets of parameters it belongs to."""
+    hits: list[int] = field(default_factory=list)
+    """How many starts led to it."""
+    exhausted: bool = False
+    """Whether the search stopped at its bound while it was still finding more."""
+
+
+class Search:
+    """For cycles of `orbits`, in one or more cases: sets of parameters, each with its start."""
+
+    def __init__(self, orbits: Orbits, starts: Array, cured: Array, box: Box) -> None:
+        self.orbits, self.starts, self.box = orbits, starts, box
+        self.sums = conserved(orbits, box)
+        self._cured = levelled(cured, self.sums, starts, nonnegative=box.nonnegative)
+        self._reach = np.where(box.given, box.high - box.low, box.widest)
+        self._rng = np.random.default_rng(0)
+
+    def cycles(self, period: int, share: float = 1.0, *, exactly: bool = True) -> Roots:
+        """Those of this period, `exactly` or less, for a `share` of a direct call's work."""
+        system, cases = self.orbits.system, len(self.starts)
+        size, lap = len(system.variables), math.lcm(period, self.orbits.season.period or 1)
+        per_seed = _ITERATIONS * (lap * size * 3 * system.operations + 400 * size + size**3)
+        left, roots, first = max(int(share * _OPERATIONS / per_seed), 8 * cases), Roots(), True
+        count = min(max(1024, 128 * cases), left)
+        while True:
+            case, before = np.arange(count) % cases, len(roots.paths)
+            seeds = self._seeds(case, lap)
+            if first:
+                seeds[: 2 * cases] = np.concatenate([self._cured, self.starts])
+            states, found = solve(self.orbits[case], seeds, lap, self._reach)
+            self._keep(roots, states[found], case[found], period if exactly else 0, lap)
+            left -= count
+            if len(roots.paths) == before and (not first or left < count):
+                roots.exhausted = first and count < 256
+                return roots
+            if left < count or len(roots.paths) >= MOST_CYCLES:
+                # Roots that were met only once stand for others that were not met at all.
+                rare = roots.hits.count(1) > (cases > 1) * len(roots.hits) / 4
+                roots.exhausted = rare or count < 256 or len(roots.paths) >= MOST_CYCLES
+                return roots
+            count, first = min(2 * count, left, 2**22 // (lap * size + size**2) + 1), False
+
+    def _seeds(self, case: Indexes, lap: int) -> Array:
+        """Spread evenly and over orders of magnitude, on the faces without some strains, and
+        along orbits, which gather near cycles."""
+        rng, box, system = self._rng, self.box, self.orbits.system
+        shape = (case.size, box.low.size)
+        stretch = np.where(box.given, 1, box.widest / box.high) ** rng.integers(
+            0, 2, (case.size, 1)
+        )
+        seeds = rng.uniform(box.low, box.high, shape) * stretch
+        overall = rng.uniform(-2, rng.choice([1, 1, 1, 6], (case.size, 1)))
+        shrunk = seeds * 10 ** (rng.uniform(-4, 0, shape) + overall)
+        inside = ~box.given | ((box.low <= shrunk) & (shrunk <= box.high))
+        seeds = np.where((rng.random((case.size, 1)) < 0.4) & inside, shrunk, seeds)
+        absent = rng.random((case.size, len(system.strains))) < rng.random((case.size, 1)) * 1.1
+        seeds[variables_of(system, absent & (rng.random((case.size, 1)) < 0.7))] = 0
+        seeds[-len(self.starts) :] = np.clip(0, box.low, box.high)
+        seeds = levelled(seeds, self.sums, self.starts[case], nonnegative=box.nonnegative)
+        unit = self.orbits.season.period or 1
+        with np.errstate(all="ignore"):
+            for steps in (unit, unit * max(lap // unit, 8), unit * max(2 * lap // unit, 64)):
+                moved = self.orbits[case].advance(seeds, steps)
+                usable = (np.abs(moved) < 1e3 * self._reach).all(axis=1)
+                seeds = np.where((usable & (rng.random(case.size) < 0.2))[:, None], moved, seeds)
+        return seeds
+
+    def _keep(self, roots: Roots, states: Array, case: Indexes, period: int, lap: int) -> None:
+        """Add the roots that are new, lie in the box, and have this least period, unless 0."""
+        rounded = np.round(np.arcsinh(states / scale_of(states)) + np.log(scale_of(states)), 9)
+        keys = np.column_stack([case, rounded])
+        _, first, hits = np.unique(keys, axis=0, return_index=True, return_counts=True)
+        if not first.size:
+            return
+        # A continuum is shown by its first root, which should have the sums of the start.
+        drift = (states[first] - self.starts[case[first]]) @ self.sums.T
+        order = np.lexsort(
+            (
+                first,
+                (np.abs(drift) > 1e-9 * np.abs(states[first]) @ np.abs(self.sums.T)).any(axis=1),
+            )
+        )
+        states, case, hits = states[first[order]], case[first[order]], hits[order]
+        orbits, unit = self.orbits[case], self.orbits.season.period or 1
+        slack, loose = slackest(states, orbits.lap(states, lap)[1])
+        # Near a bifurcation a root is only known roughly.
+        blur = np.clip(1e-13 * lap / slack, 1e-8, 1e-4)
+        states[(slack < 1e-9)[:, None] & (np.abs(states) <= 1e-6 * scale_of(states))] = 0
+        paths = orbits.path(states, lap - 1)
+        scale, wanted = scale_of(np.abs(paths).max(axis=0)), self.box.holds(orbits, paths)
+        for divisor in (d for d in range(1, period + 1) if period % d == 0):
+            gap = largest((paths - np.roll(paths, divisor, axis=0)) / scale).max(axis=0)
+            wanted &= (gap <= blur) == (divisor == period)
+        sliding = wanted & (slack < 1e-9)
+        sliding[sliding] = self._slides(orbits[sliding], states[sliding], loose[sliding], lap)
+        present = strain_sizes(orbits.system, states) > 0
+
+        def known(i: int) -> Mask:
+            """Which states are on the ith cycle, or on a continuum with the same strains."""
+            points = roots.paths[i][::unit]
+            alike = largest((states - points[:, None]) / scale).min(axis=0) <= blur
+            if roots.continuum[i]:
+                alike |= sliding & (present == (strain_sizes(orbits.system, points[:1]) > 0)).all(1)
+            return np.asarray(alike & (case == roots.case[i]))
+
+        for i in range(len(roots.paths)):
+            same = known(i)
+            roots.hits[i], wanted = roots.hits[i] + int(hits[same].sum()), wanted & ~same
+        while wanted.any() and len(roots.paths) < MOST_CYCLES:
+            i = int(wanted.argmax())
+            roots.paths.append(paths[:, i].copy())
+            roots.continuum.append(bool(sliding[i]))
+            roots.case.append(int(case[i]))
+            same = known(-1)
+            roots.hits.append(int(hits[same].sum()))
+            wanted &= ~same
+            wanted[i] = False
+
+    def _slides(self, orbits: Orbits, states: Array, loose: Array, lap: int) -> Mask:
+        """Whether a push along the slack direction leads to another root with the same strains."""
+        slides, system = np.zeros(len(states), dtype=bool), orbits.system
+        for push in (3e-3 * loose, -3e-3 * loose):
+            moved, found = solve(orbits, states + push, lap, self._reach)
+            same = (strain_sizes(system, moved) > 0) == (strain_sizes(system, states) > 0)
+            far = np.abs(moved - states).max(axis=1) > np.abs(push).max(axis=1) / 2
+            slides |= found & far & same.all(axis=1)
+        return slides

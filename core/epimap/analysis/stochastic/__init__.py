@@ -1,0 +1,1 @@
+"""Chain-binomial runs."""

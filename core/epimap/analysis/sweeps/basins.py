@@ -1,0 +1,200 @@
+"""The sweep measure `basin`: marks at each point, tables in each chunk, and one list of attractors.
+
+A chunk stores two labellings. The fine one tells attractors apart. Where they are too many,
+as when they move with a parameter, the result uses the coarse one, which groups them by kind,
+period and the compartments present. A continuum is always grouped in that way.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epimap.analysis.attractors.destiny import Destinies
+from epimap.analysis.attractors.identity import box_keys, distinct, merged
+from epimap.analysis.attractors.periods import least_periods
+from epimap.analysis.attractors.reach import Kind, reach
+from epimap.analysis.chunks import Parts, Read
+from epimap.analysis.iteration.orbits import Indexes, Orbits
+from epimap.analysis.iteration.start import columns_of, listed_states
+from epimap.analysis.iteration.stepping import state_step, whole_tangent
+from epimap.kernels.recurrence import Recurrence
+from epimap.kernels.tape import Array, Tape
+from epimap.models.system import CLOCK, System
+
+MOST_ATTRACTORS = 64
+_MOST_KEYS = 2048
+_WINDOW, _SHOWN = 2048, 64
+_NONE, _CYCLE, _CONTINUUM, _CHAOS, _OTHER, _STUCK = range(6)
+
+
+@dataclass(frozen=True)
+class Basin:
+    """An attractor, and how much of the grid leads to it."""
+
+    kind: Kind
+    period: int | None
+    points: list[dict[str, float]]
+    """Its states as reached from the first such point; without a cycle, 64 successive ones."""
+    share: float
+    continuum: bool
+    """Whether it stands for many equilibria or cycles that lie side by side."""
+    min: dict[str, float]
+    """Each variable's least value over all the orbits that have this label."""
+    max: dict[str, float]
+
+
+def mark_type(system: System) -> np.dtype[Any]:
+    size = len(system.variables)
+    whole = [(name, "<i8") for name in ("sort", "lap", "period", "first", "count")]
+    boxes = [(name, "<f8", (size + 1,)) for name in ("low", "high", "least", "most")]
+    return np.dtype([*whole, ("clock", "<f8"), ("state", "<f8", (size,)), *boxes])
+
+
+@lru_cache(maxsize=64)
+def _stretching(system: System) -> tuple[Recurrence, Tape]:
+    tangent = whole_tangent(system)
+    return Recurrence(state_step(system) | tangent.step(counted=True)), Tape(
+        {"": tangent.log_length}
+    )
+
+
+def marks(orbits: Orbits, ends: Destinies) -> NDArray[Any]:
+    """What identifies each orbit's attractor. The orbits' clocks are at their ends."""
+    system, cycles = orbits.system, ends.cycles
+    found = np.zeros(len(cycles.lap), mark_type(system))
+    states = np.where(ends.collapsed[:, None], 0, cycles.point)
+    laps = np.where(ends.collapsed, orbits.season.period or 1, cycles.lap)
+    sort = np.where(laps > 0, np.where(cycles.neutral, _CONTINUUM, _CYCLE), _OTHER)
+    sort[cycles.repelling], sort[ends.diverged] = _STUCK, _NONE
+    found["low"] = found["high"] = np.column_stack([states, np.ones(len(states))])
+    for at in (np.flatnonzero((laps > 1) & ~ends.collapsed), np.flatnonzero(sort == _OTHER)):
+        if at.size:
+            steps = np.where(laps[at], laps[at], _WINDOW)
+            found["low"][at], found["high"][at] = orbits[at].outline(states[at], steps)
+    if (at := np.flatnonzero(sort == _OTHER)).size:
+        recurrence, length = _stretching(system)
+        values = recurrence.run(orbits[at].at(states[at]) | whole_tangent(system).blank, _WINDOW)
+        sort[at[length(values)[""] > 20]] = _CHAOS
+    sort[~np.isfinite(found["low"] + found["high"]).all(axis=1)] = _NONE
+    found["sort"], found["lap"], found["state"], found["clock"] = (
+        sort,
+        laps,
+        states,
+        orbits.inputs[CLOCK],
+    )
+    found["period"] = np.where(ends.collapsed, 1, least_periods(orbits, states, cycles.lap))
+    return found
+
+
+def _keys(rows: NDArray[Any], *, fine: bool) -> Array:
+    sort, present = rows["sort"], (rows["low"] != 0) | (rows["high"] != 0)
+    if not fine:
+        return np.column_stack([sort, rows["period"], present]).astype(float)
+    boxes = box_keys(rows["low"], rows["high"], sort == _CYCLE)
+    boxes[np.isin(sort, (_CONTINUUM, _STUCK))] = 0
+    return np.column_stack([np.where(sort == _CHAOS, _OTHER, sort), rows["period"], present, boxes])
+
+
+def _pooled(rows: NDArray[Any], group: Indexes) -> NDArray[Any]:
+    """One row for each group, which are numbered as they first appear: the first, with totals."""
+    order = np.argsort(group, kind="stable")
+    starts = np.flatnonzero(np.diff(group[order], prepend=-1))
+    table = rows[order[starts]]
+    for name, join in (("count", np.add), ("least", np.minimum), ("most", np.maximum)):
+        table[name] = join.reduceat(rows[name][order], starts) if starts.size else 0
+    return table
+
+
+def pack(rows: NDArray[Any], first: int) -> Parts:
+    """A chunk's parts, from the marks of its points. `first` is the number of its first point."""
+    same = distinct(rows.view(np.float64).reshape(len(rows), -1))[1]
+    rows["first"], rows["count"] = first + np.arange(len(rows)), 1
+    rows["least"], rows["most"] = rows["low"], rows["high"]
+    rows, parts = _pooled(rows, same), {}
+    alive = rows["sort"] != _NONE
+    for name in ("fine", "coarse"):
+        labels = np.full(alive.size, -1, "<i4")
+        labels[alive] = group = distinct(_keys(rows[alive], fine=name == "fine"))[1]
+        fits = name == "coarse" or group.max(initial=0) < _MOST_KEYS
+        parts[f"basin/{name}"] = labels[same].tobytes() if fits else b""
+        parts[f"basin/{name}/table"] = _pooled(rows[alive], group).tobytes() if fits else b""
+    return parts
+
+
+class Basins:
+    """The chunks' tables joined. `orbits_at` gives the orbits of the points with these numbers."""
+
+    def __init__(
+        self, system: System, read: Read, chunks: int, orbits_at: Callable[[Indexes], Orbits]
+    ) -> None:
+        self._system, self._read, self._chunks, self._orbits_at = system, read, chunks, orbits_at
+        self.grouped = not self._join("fine")
+        if self.grouped:
+            self._join("coarse")
+
+    def _orbits(self, rows: NDArray[Any]) -> Orbits:
+        return self._orbits_at(rows["first"]).given({CLOCK: rows["clock"].copy()})
+
+    def _join(self, name: str) -> bool:
+        self._name, self._table, self._labels = name, np.empty(0, mark_type(self._system)), []
+        for chunk in range(self._chunks):
+            rows = np.frombuffer(self._read(chunk, f"basin/{name}/table"), self._table.dtype)
+            if not rows.size and not self._read(chunk, f"basin/{name}"):
+                return False
+            known, both = self._table.size, np.concatenate([self._table, rows])
+            group = distinct(_keys(both, fine=name == "fine"))[1]
+            self._table = _pooled(both, group)
+            self._labels.append(group[known:].astype(np.int32))
+            if name == "fine" and self._table.size > _MOST_KEYS:
+                return False
+        return name == "coarse" or self._merge()
+
+    def _merge(self) -> bool:
+        first = np.arange(self._table.size)
+        at = np.flatnonzero(np.isin(self._table["sort"], (_CYCLE, _CHAOS, _OTHER)))
+        if at.size:
+            rows = self._table[at]
+            boxes = (rows["state"], rows["lap"], rows["low"], rows["high"])
+            if (same := merged(self._orbits(rows), *boxes, MOST_ATTRACTORS)) is None:
+                return False
+            first[at] = at[same]
+        group = distinct(first[:, None].astype(float))[1]
+        self._table, self._labels = (
+            _pooled(self._table, group),
+            [group[x].astype(np.int32) for x in self._labels],
+        )
+        return True
+
+    def pieces(self) -> Iterator[Array]:
+        """Each chunk's labels, with NaN for a point that has none."""
+        for chunk, labels in enumerate(self._labels):
+            own = np.frombuffer(self._read(chunk, f"basin/{self._name}"), "<i4")
+            yield np.append(labels, np.nan)[own]
+
+    def attractors(self, points: int) -> list[Basin]:
+        return [self._described(self._table[i : i + 1], points) for i in range(self._table.size)]
+
+    def _described(self, rows: NDArray[Any], points: int) -> Basin:
+        system, row, orbits = self._system, rows[0], self._orbits(rows)
+        period, sort = int(row["period"]), row["sort"]
+        kind: Kind = "equilibrium" if period == 1 else "cycle" if period else "undetermined"
+        if self.grouped and sort == _CHAOS:
+            kind = "chaos"
+        elif not self.grouped and sort in (_CHAOS, _OTHER):
+            longer = reach(orbits, row["state"].copy(), transient=0, steps=2**16).kind
+            kind = longer if longer in ("chaos", "quasiperiodic") else kind
+        count = period or _SHOWN
+        path = orbits.path(rows["state"].copy(), count - 1)[:, 0] if count > 1 else rows["state"]
+        return Basin(
+            kind=kind,
+            period=period or None,
+            points=listed_states(columns_of(system, orbits.along(count), path)),
+            share=int(row["count"]) / points,
+            continuum=bool(sort == _CONTINUUM),
+            min=dict(zip(system.variables, row["least"][:-1].tolist(), strict=True)),
+            max=dict(zip(system.variables, row["most"][:-1].tolist(), strict=True)),
+        )

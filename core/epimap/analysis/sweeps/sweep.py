@@ -1,0 +1,265 @@
+"""A grid of orbits: how it is cut into chunks, and put together again."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from typing_extensions import TypedDict
+
+from epimap.analysis.arrays import AxisValues, BooleanGrid, Grid, IntegerGrid, NumberGrid
+from epimap.analysis.chunks import Parts, Read
+from epimap.analysis.iteration.orbits import Indexes, Orbits
+from epimap.analysis.iteration.seasons import schedule_notices, season_of
+from epimap.analysis.iteration.stepping import CLOCK_AT_START
+from epimap.analysis.notices import Code, Notice
+from epimap.analysis.sweeps.basins import MOST_ATTRACTORS, Basin, Basins, mark_type, pack
+from epimap.analysis.sweeps.measures import measure
+from epimap.kernels.recurrence import BLOCK_LANES
+from epimap.models.expression import ordered
+from epimap.models.system import initial_name
+from epimap.requests.sweep import BY_COLUMN, Axis, SweepRequest
+
+_FLOAT, _BYTE = np.dtype("<f8"), np.dtype("u1")
+
+# Work is counted in operations of the model's map, of which a core does some 10^10 a second.
+_LEAST_WORK, _MOST_WORK = 3 * 10**8, 5 * 10**9
+_SETTLING = {"period", "persists", "basin"}
+_CHUNKS_WANTED = 16
+_CHUNK_BYTES = 2**23
+_BATCH_NUMBERS = 2**20
+
+_WARNINGS: dict[str, tuple[Code, str]] = {
+    "negative_recruitment": ("negative_recruitment", "recruitment went negative"),
+    "status_1": ("negative_state", "a compartment went negative (status 1)"),
+    "status_2": ("diverged", "the orbit diverged (status 2), so its measures are null"),
+    "status_3": ("undefined", "the parameters or the start are out of range (status 3)"),
+    "underflow": (
+        "underflow",
+        "a compartment ended at 0. Below 2.2e-308 it is set to 0, which need not be extinction",
+    ),
+    "superstable": (
+        "superstable",
+        "the Lyapunov exponent is minus infinity (null), or under -30, where rounding may set it",
+    ),
+    "undefined_lyapunov": ("undefined", "the Jacobian is not finite, so the exponent is null"),
+    "undefined_output": ("undefined", "an output is not finite, and so null"),
+    "repelling": (
+        "not_converged",
+        "the orbit sits on an unstable equilibrium or cycle, or a strain that would grow has "
+        "underflowed, so it has found no attractor",
+    ),
+    "invadable": (
+        "not_converged",
+        "a strain that starts absent could invade, so the orbit attracts only without it",
+    ),
+    "unseasonal": (
+        "undefined",
+        "the period is null, because the model's dependence on t does not repeat",
+    ),
+    "diverged_later": (
+        "diverged",
+        "the orbit diverged after the last step, so persists and basin are null",
+    ),
+    "doubtful": (
+        "not_converged",
+        "it was not clear whether a strain persists, and the likelier answer is given. "
+        "Send more steps",
+    ),
+    "undefined_invasion": (
+        "undefined",
+        "the invasion exponent is null: the host dies out or grows without bound, or a rare "
+        "strain vanishes at once",
+    ),
+    "unstable_host": (
+        "r0_not_decisive",
+        "the host's equilibrium is unstable, so R0 does not decide the outcome",
+    ),
+    "undefined_R0": (
+        "undefined",
+        "R0 is null: the host has no positive equilibrium, the infected are never removed, or "
+        "the model changes with time",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class SweptAxis:
+    name: str
+    kind: Literal["parameter", "initial"]
+    scale: Literal["linear", "log"]
+    values: AxisValues
+
+
+class Measures(TypedDict, total=False):
+    """The measures that were asked for. Each grid is a nested list in the order of the axes."""
+
+    final: dict[str, NumberGrid]
+    orbit: dict[str, NumberGrid]
+    mean: dict[str, NumberGrid]
+    min: dict[str, NumberGrid]
+    max: dict[str, NumberGrid]
+    period: IntegerGrid
+    lyapunov: NumberGrid
+    R0: NumberGrid
+    invasion_exponent: NumberGrid
+    persists: dict[str, BooleanGrid]
+    basin: IntegerGrid
+
+
+@dataclass(frozen=True)
+class SweepResult:
+    axes: list[SweptAxis]
+    shape: list[int]
+    status: IntegerGrid
+    """0: fine. 1: a state went negative. 2: diverged. 3: parameters out of range."""
+    measures: Measures
+    attractors: list[Basin]
+    """What the values of `basin` are indexes of."""
+    last_step: int
+    """The step of `final`, and of the last value of `orbit`."""
+    warnings: list[Notice]
+
+
+class Sweep:
+    """The `Work` of a sweep. Points are numbered in row-major order."""
+
+    def __init__(self, request: SweepRequest, chunk_size: int | None = None) -> None:
+        self.request = request
+        self.chunk_size = chunk_size or _chunk_size(request)
+        self.chunks = -(-request.points // self.chunk_size)
+        self.result_bytes = request.result_bytes
+
+    @np.errstate(all="ignore")
+    def run(self, index: int) -> Parts:
+        request = self.request
+        first = index * self.chunk_size
+        stop = min(first + self.chunk_size, request.points)
+        size = len(request.built.system.variables)
+        footprint = request.numbers_per_point + 16 * size
+        footprint += (request.max_period // 2 + 8 * size**2) * bool(_SETTLING & {*request.measures})
+        footprint += 8 * len(request.built.system.infected) ** 2 * ("R0" in request.measures)
+        batch = _in_blocks(_BATCH_NUMBERS // footprint)
+
+        tally: Counter[str] = Counter()
+        pieces: dict[str, list[bytes]] = {}
+        marks = []
+        for low in range(first, stop, batch):
+            found = measure(request, self._varied(np.arange(low, min(low + batch, stop))), tally)
+            marks += [found.pop("basin")] if "basin" in found else []
+            for name, values in found.items():
+                stored = values.astype(_BYTE if name == "status" else _FLOAT, copy=False)
+                pieces.setdefault(name, []).append(stored.tobytes())
+        parts = {name: b"".join(each) for name, each in pieces.items()}
+        parts |= pack(np.concatenate(marks), first) if marks else {}
+        return parts | {"tally": json.dumps(+tally, sort_keys=True).encode()}
+
+    def _varied(self, points: Indexes) -> dict[str, Any]:
+        positions = np.unravel_index(points, self.request.shape)
+        return {
+            axis.parameter or initial_name(axis.name): axis.at(position)
+            for axis, position in zip(self.request.axes, positions, strict=True)
+        }
+
+    def _orbits_at(self, points: Indexes) -> Orbits:
+        model, season = (
+            self.request.built,
+            season_of(self.request.built, self.request.varied_parameters()),
+        )
+        return Orbits(
+            model.system, {**model.inputs, **self._varied(points), **CLOCK_AT_START}, season
+        )
+
+    @np.errstate(all="ignore")
+    def result(self, read: Read) -> SweepResult:
+        request = self.request
+
+        def grid(name: str, *inner: int, dtype: np.dtype[Any] = _FLOAT) -> Grid:
+            def pieces() -> Iterator[NDArray[Any]]:
+                return (np.frombuffer(read(i, name), dtype) for i in range(self.chunks))
+
+            return Grid((*request.shape, *inner), dtype, pieces)
+
+        measures: Any = {}
+        for key in request.measures:
+            inner = [request.kept] if key == "orbit" else []
+            names = request.built.system.infected if key == "persists" else request.columns
+            by_column = {name: grid(f"{key}/{name}", *inner) for name in names}
+            measures[key] = by_column if key in (*BY_COLUMN, "persists") else grid(key)
+        attractors: list[Basin] = []
+        notices: list[Notice] = []
+        if "basin" in measures:
+            basins = Basins(request.built.system, read, self.chunks, self._orbits_at)
+            measures["basin"] = Grid(request.shape, _FLOAT, basins.pieces)
+            attractors = basins.attractors(request.points)
+            notices += _basin_warnings(attractors, grouped=basins.grouped)
+        if measures.keys() & {"R0", "invasion_exponent"}:
+            notices += schedule_notices(request.built)
+
+        tally: Counter[str] = Counter()
+        for index in range(self.chunks):
+            tally.update(json.loads(read(index, "tally")))
+        return SweepResult(
+            axes=[_swept(axis) for axis in request.axes],
+            shape=list(request.shape),
+            status=grid("status", dtype=_BYTE),
+            measures=measures,
+            attractors=attractors,
+            last_step=request.transient + request.steps,
+            warnings=[
+                Notice(code, f"At {tally[key]} of {request.points} points {text}.")
+                for key, (code, text) in _WARNINGS.items()
+                if tally[key]
+            ]
+            + notices,
+        )
+
+
+def _basin_warnings(attractors: list[Basin], *, grouped: bool) -> Iterator[Notice]:
+    if grouped:
+        yield Notice(
+            "work_limit",
+            f"There are over {MOST_ATTRACTORS} attractors, as when they move with a parameter. "
+            "They are grouped by kind, period and the compartments present, and the points of "
+            "each group are those of its first member.",
+        )
+    if any(each.continuum for each in attractors):
+        yield Notice(
+            "depends_on_initial",
+            "A continuum counts as one attractor. The measure final shows where a start ends.",
+        )
+    if any(each.kind == "undetermined" for each in attractors):
+        yield Notice(
+            "not_converged",
+            "Some orbits are on no attractor that could be confirmed. Send a longer transient, "
+            "or raise max_period.",
+        )
+
+
+def _swept(axis: Axis) -> SweptAxis:
+    def pieces() -> Iterator[NDArray[Any]]:
+        for low in range(0, axis.size, _BATCH_NUMBERS):
+            yield axis.at(np.arange(low, min(low + _BATCH_NUMBERS, axis.size)))
+
+    kind: Literal["parameter", "initial"] = "parameter" if axis.parameter else "initial"
+    return SweptAxis(axis.name, kind, axis.scale, Grid((axis.size,), _FLOAT, pieces))
+
+
+def _chunk_size(request: SweepRequest) -> int:
+    """Enough chunks for every core, each worth its overhead and done within a second or so."""
+    per_step = len(ordered(request.built.system.step.values()))
+    per_step *= 2 if "lyapunov" in request.measures else 1
+    per_point = per_step * (request.transient + request.steps + 100)
+    work = min(max(per_point * request.points / _CHUNKS_WANTED, _LEAST_WORK), _MOST_WORK)
+    by_work = max(math.ceil(work / per_point), BLOCK_LANES // 4)
+    point_bytes = 8 * request.numbers_per_point
+    point_bytes += mark_type(request.built.system).itemsize * ("basin" in request.measures)
+    return _in_blocks(min(by_work, _CHUNK_BYTES // point_bytes))
+
+
+def _in_blocks(points: int) -> int:
+    return points - points % BLOCK_LANES if points > BLOCK_LANES else max(points, 1)
