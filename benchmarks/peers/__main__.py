@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.peers.workloads import WORKLOADS
 from tests.servers import Server
 
-ROUNDS = 3
+ROUNDS = 5
 
 
 def timed(run):

@@ -59,13 +59,13 @@ def _jacobian(u, p, *args):
 
 
 def pynamicalsys(workload):
-    """The Ricker planes only, given the Jacobian, on 1,024 of the points."""
+    """The Ricker planes only, given the Jacobian, on 4,096 of the points."""
     if workload.name not in ("plane", "chaos"):
         return None
     system = DiscreteDynamicalSystem(
         mapping=_map, jacobian=_jacobian, system_dimension=2, number_of_parameters=3
     )
-    points = np.random.default_rng(0).choice(workload.axes[0].size, 1024, replace=False)
+    points = np.random.default_rng(0).choice(workload.axes[0].size, 4096, replace=False)
     b, μ = (x[points] for x in workload.axes)
 
     def exponent(parameters):

@@ -61,6 +61,9 @@ def test_the_answer_is_that_of_the_full_iteration(monkeypatch, request_):
         for measure in EXACT:
             np.testing.assert_array_equal(quick[measure][name], full[measure][name])
         np.testing.assert_allclose(quick["mean"][name], full["mean"][name], rtol=1e-13)
+    monkeypatch.undo()
+    alone = epimap.sweep(**request_ | {"measures": ["lyapunov"]}).measures
     # As factors, since a slope near 0 has few digits on either path.
-    factors = [np.exp(measures["lyapunov"]) for measures in (quick, full)]
-    np.testing.assert_allclose(*factors, rtol=1e-10, atol=1e-14)
+    for measures in (quick, alone):
+        factors = np.exp(measures["lyapunov"]), np.exp(full["lyapunov"])
+        np.testing.assert_allclose(*factors, rtol=1e-10, atol=1e-14)

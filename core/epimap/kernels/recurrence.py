@@ -41,7 +41,7 @@ class Recurrence:
     def __init__(self, updates: Mapping[str, Expr]) -> None:
         nodes = ordered(updates.values())
         self.updated = list(updates)
-        self.read = [node.name for node in nodes if node.op == "symbol"]
+        self.read = dict.fromkeys(node.name for node in nodes if node.op == "symbol")
         self.rows = {name: row for row, name in enumerate(dict.fromkeys([*updates, *self.read]))}
         self._updates = {self.rows[name]: update for name, update in updates.items()}
 
@@ -95,9 +95,9 @@ class Batch:
         sizes = {value.size for value in values.values() if isinstance(value, np.ndarray)}
         self.size = max(sizes - {1}, default=1)
         self._recurrence, self._given = recurrence, values
-        self._table = np.zeros((len(recurrence.rows), self.size))
-        for name in recurrence.read:
-            self._table[recurrence.rows[name]] = values[name]
+        self._table = np.empty((len(recurrence.rows), self.size))
+        for name, row in recurrence.rows.items():
+            self._table[row] = values[name] if name in recurrence.read else 0
         self._block = recurrence.new_block(1 if self.size == 1 else BLOCK_LANES)
 
     def __getitem__(self, name: str) -> Array:
@@ -134,18 +134,22 @@ class Batch:
         return records
 
     def advance_until_repeat(
-        self, lap: int, laps: int, compared: Sequence[str], others: Sequence[str]
+        self, lap: int, laps: int, compared: Sequence[str], others: Sequence[str], known: Any
     ) -> tuple[Any, dict[str, Array]]:
         """Run each point for `laps` laps, or until one leaves the bits of `compared` as they were.
 
-        Returns the laps that each has left, and for those with some, `others` before the last lap.
+        Those `known` to repeat are not run. Returns the laps that each has left, and for those
+        that were run and have some, `others` as the last lap began.
         """
         from epimap.kernels.blocks import iterate_laps
 
         recurrence, names = self._recurrence, [*compared, *others]
         watched = np.array([recurrence.rows[name] for name in names], dtype=np.uint64)
-        before, left = np.empty((len(names), self.size)), np.zeros(self.size, np.int64)
-        points, done = np.arange(self.size), 0
+        before, left = (
+            np.empty((len(names), self.size)),
+            np.zeros(self.size, np.int64) + laps * known,
+        )
+        points, done = np.flatnonzero(left == 0), 0
         while done < laps and points.size:
             checkpoint()
             prepare, step = recurrence.functions(self._block.shape[1])
@@ -172,4 +176,7 @@ class Batch:
 
 def warm_up() -> None:
     """Load the block kernels now, so that the first request does not wait for them."""
+    # Once glibc has freed a block this large, it reuses memory for smaller ones instead of mapping
+    # new pages each time, which would take a tenth of a sweep's time.
+    np.empty(2**21)
     Recurrence({"x": symbol("x") + 1}).run({"x": 0.0})

@@ -62,7 +62,7 @@ class Shortcut:
     def drop(self, recurrence: Recurrence, values: Values, steps: int) -> dict[str, Any]:
         batch = Batch(recurrence, values)
         batch.advance(steps % LAP)
-        skipped = self._laps(batch, steps // LAP, ())
+        skipped = self._laps(batch, steps // LAP, (), known=False)
         for vector, _ in self._carry(
             batch, skipped, [x for x in self._vectors if len(x.moved) > 1]
         ):
@@ -71,23 +71,35 @@ class Shortcut:
         return batch.values()
 
     def measure(
-        self, recurrence: Recurrence, values: Values, steps: int, sums: Sequence[tuple[str, str]]
+        self,
+        recurrence: Recurrence,
+        values: Values,
+        steps: int,
+        sums: Sequence[tuple[str, str]],
+        *,
+        observed: bool,
     ) -> dict[str, Any]:
-        """`sums` names each running sum, with what rounding has added to it."""
+        """`sums` names each running sum, with what rounding has added to it. The orbit is
+        `observed` if the recurrence keeps anything of it beside the vectors."""
         batch = Batch(recurrence, values)
-        skipped = self._laps(batch, steps // LAP, sums)
+        # A point whose lap is known need not run it again, unless there is something to see on it.
+        skipped = self._laps(batch, steps // LAP, sums, known=self._known & (not observed))
         for vector, gained in self._carry(batch, skipped, self._vectors):
             batch[vector.doublings][skipped > 0] += gained
         batch.advance(steps % LAP)
         return batch.values()
 
-    def _laps(self, batch: Batch, laps: int, sums: Sequence[tuple[str, str]]) -> Counts:
+    def _laps(
+        self, batch: Batch, laps: int, sums: Sequence[tuple[str, str]], *, known: Any
+    ) -> Counts:
         """Run each point until it repeats or `laps` are done. Returns the laps it has left."""
         if not self._usable:
             batch.advance(laps * LAP)
             return np.zeros(batch.size, np.int64)
         names = [name for pair in sums for name in pair]
-        skipped, before = batch.advance_until_repeat(LAP, laps, self._system.variables, names)
+        skipped, before = batch.advance_until_repeat(
+            LAP, laps, self._system.variables, names, known
+        )
         at = np.flatnonzero(skipped)
         for name, excess in sums:
             lap = batch[name][at] - before[name][at] - (batch[excess][at] - before[excess][at])

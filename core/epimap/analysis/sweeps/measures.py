@@ -121,7 +121,8 @@ def _run(
         values = stages.mark.run(values)
     sums = [(f"mean:{name}", f"lost:{name}") for name in columns if "mean" in request.measures]
     kept = request.kept if columns else 0
-    values = shortcut.measure(stages.measure, values, request.steps - kept, sums)
+    observed = bool(columns and {"mean", "min", "max"} & {*request.measures})
+    values = shortcut.measure(stages.measure, values, request.steps - kept, sums, observed=observed)
     values, orbit = stages.measure.trace(values, kept, [f"orbit:{x}" for x in columns if kept])
     return stages.end.run(values), orbit
 
