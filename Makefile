@@ -3,7 +3,7 @@ PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 p
 	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
 HOST ?= 127.0.0.1
 PORT ?= 8000
-NAME := kernels
+NAME := peers
 
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
@@ -14,7 +14,7 @@ serve: .venv/.runs
 	exec $(BIN)/epimap serve --host $(HOST) --port $(PORT)
 
 test: .venv/.develops
-	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest -n 3 --dist worksteal $(ARGS)
 
 lint: .venv/.develops
 	$(BIN)/ruff check
@@ -42,9 +42,9 @@ gallery: .venv/.runs
 	$(INSTALL) -e .
 	touch $@
 
-.venv/.develops: .venv/.runs client/pyproject.toml
+.venv/.develops: .venv/.made pyproject.toml constraints.txt client/pyproject.toml
 	$(INSTALL) -e '.[dev]' -e ./client
-	touch $@
+	touch .venv/.runs $@
 
 .venv/.compares: .venv/.develops
 	$(INSTALL) -e '.[peers]'

@@ -26,12 +26,15 @@ class Backlog:
     def size(self) -> int:
         return self._calls.total()
 
-    async def run(self, owner: str, compute: Callable[[], T]) -> T:
+    def admit(self, owner: str) -> None:
         if self._calls[owner] >= self._settings.max_backlog:
             raise QuotaError(
                 f"{self._calls[owner]} direct calls are waiting or running; "
                 f"{self._settings.describe('max_backlog')}. Send fewer at once, or use a sweep."
             )
+
+    async def run(self, owner: str, compute: Callable[[], T]) -> T:
+        """For a call that has just been admitted."""
         self._calls[owner] += 1
         try:
             return await asyncio.get_running_loop().run_in_executor(self._threads, compute)

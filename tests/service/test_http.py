@@ -136,3 +136,10 @@ def test_an_idempotency_key_returns_the_same_job(either_service):
     assert service.submit(dict(reversed(request.items())), headers=key) == first
     reply = service.http.post("/sweeps", json=plane(2, 3), headers=key)
     assert "Idempotency-Key" in problem(reply, 422)["errors"][0]["detail"]
+
+
+def test_thresholds_that_turn_out_to_need_an_orbit_get_the_same_answer_as_the_library(service):
+    model = changed(RICKER, birth_rate=20, death_rate=1)
+    reply = service.http.post("/thresholds", json={"model": model}).json()
+    assert reply["demography"]["period"] == 2
+    assert reply["invasion_exponent"] == epimap.thresholds(model=model).invasion_exponent

@@ -1,12 +1,13 @@
 """The routes that compute an answer while the caller waits."""
 
 from collections.abc import Callable
+from functools import partial
 
 from fastapi import APIRouter, Request, Response
 
 from epimap.analysis.description import Catalogue, catalogue
 from epimap.reading.document import Document, read_json
-from epimap_service import schema
+from epimap_service import quick, schema
 from epimap_service.access import owner_of
 from epimap_service.incoming import body_of, query_of, service_of
 from epimap_service.operations import OPERATIONS, Operation
@@ -17,26 +18,37 @@ router = APIRouter(tags=["Analyses"], default_response_class=Response)
 
 
 async def _answer(
-    request: Request, operation: Operation, read: Callable[[], tuple[Form, Document]]
+    request: Request, operation: Operation, read: Callable[[], tuple[Form, Document]], size: int
 ) -> Response:
-    service = service_of(request)
+    """`size` is the length of the text that `read` reads."""
+    service, owner = service_of(request), owner_of(request)
 
-    def compute() -> Response:
-        asked, document = read()
+    def compute(asked: Form, document: Document) -> Response:
         form = chosen_form(request, asked, operation.result)
         checked = operation.request.read(document, service.settings)
         return reply(operation.run(checked), form, operation.name, asked.plot, checked.built)
 
-    return await service.backlog.run(owner_of(request), compute)
+    service.backlog.admit(owner)
+    if size <= quick.LONGEST_INPUT:
+        asked, document = read()
+        if chosen_form(request, asked, operation.result) == "json":
+            answer = quick.at_once(operation.name, document, partial(compute, asked, document))
+            if answer is not None:
+                return answer
+    return await service.backlog.run(owner, lambda: compute(*read()))
 
 
 def _add(operation: Operation) -> None:
     async def post(request: Request) -> Response:
         body, query = await body_of(request), query_of(request)
-        return await _answer(request, operation, lambda: (query.options(Form), read_json(body)))
+        return await _answer(
+            request, operation, lambda: (query.options(Form), read_json(body)), len(body)
+        )
 
     async def get(request: Request) -> Response:
-        return await _answer(request, operation, query_of(request).form_and_model)
+        return await _answer(
+            request, operation, query_of(request).form_and_model, len(request.scope["query_string"])
+        )
 
     content, options = schema.content_of(operation.result), schema.query_parameters(Form)
     router.add_api_route(

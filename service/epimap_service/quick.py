@@ -1,0 +1,47 @@
+"""Which direct calls take less time than handing them to a thread would.
+
+Those are answered on the event loop: a slider's trajectory, and thresholds that need no orbit.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from starlette.responses import Response
+
+from epimap.kernels.recurrence import interruptible
+from epimap.reading.document import Document
+
+LONGEST_INPUT = 1024
+_MOST_STEPS = 500
+_PLAIN_OPTIONS = {"family", "recruitment", "incidence", "escape", "system", "parameters"}
+
+
+class _NeedsOrbitError(Exception):
+    pass
+
+
+def _refuse() -> None:
+    raise _NeedsOrbitError
+
+
+def _few(steps: Any) -> bool:
+    return isinstance(steps, int) and steps <= _MOST_STEPS
+
+
+def at_once(operation: str, document: Document, compute: Callable[[], Response]) -> Response | None:
+    """The answer to a small request about one strain of `sis`; None for any other."""
+    data = document.data
+    model = data.get("model") if isinstance(data, dict) else None
+    if not isinstance(model, dict) or model.get("family", "sis") != "sis":
+        return None
+    if not model.keys() <= _PLAIN_OPTIONS:
+        return None
+    if operation == "simulate" and _few(data.get("steps")) and _few(data.get("transient", 0)):
+        return compute()
+    if operation != "thresholds":
+        return None
+    try:
+        with interruptible(_refuse):
+            return compute()
+    except _NeedsOrbitError:
+        return None
