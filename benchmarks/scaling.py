@@ -17,7 +17,7 @@ def seconds(server, request):
     return time.perf_counter() - began
 
 
-def best_in_turns(*runs, rounds=4):
+def best_in_turns(*runs, rounds=6):
     """The first round only warms up. Taking turns spreads a slow spell of the machine over all."""
     times = [[seconds(*run) for run in runs] for _ in range(rounds)]
     return map(min, zip(*times[1:], strict=True))

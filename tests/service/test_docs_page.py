@@ -1,4 +1,7 @@
-def test_every_example_on_the_page_works_with_no_internet(service, page):
+ALIKE = ("-thresholds", "-equilibria", "-cycles", "-attractor", "-continuation", "-ensemble")
+
+
+def test_the_examples_on_the_page_work_with_no_internet(service, page):
     requested = []
     page.on("request", lambda request: requested.append(request.url))
     page.goto(f"{service.url}/docs")
@@ -6,6 +9,8 @@ def test_every_example_on_the_page_works_with_no_internet(service, page):
     blocks = page.locator(".opblock").all()
     assert len(blocks) == sum(map(len, service.http.get("/openapi.json").json()["paths"].values()))
 
+    # An analysis takes the page seconds to draw, and test_library.py runs each one's example.
+    blocks = [x for x in blocks if not x.get_attribute("id").endswith(ALIKE)]
     for block in sorted(blocks, key=lambda block: "opblock-delete" in block.get_attribute("class")):
         block.locator(".opblock-summary-control").click()
         with page.expect_response(lambda reply: reply.request.resource_type == "fetch") as call:

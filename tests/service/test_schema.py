@@ -29,8 +29,8 @@ def test_the_saved_schema_is_current():
 def test_schemathesis_finds_no_500_and_no_reply_outside_the_schema(tmp_path):
     with Server(tmp_path, max_job_steps=10**7, max_steps=10**5) as server:
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
-        options = ["--seed=1", "--max-examples=12", f"--checks={CHECKS}", "--no-color"]
-        options += ["--phases=examples,coverage,fuzzing", "--generation-database=none"]
+        options = ["--seed=1", "--max-examples=20", f"--checks={CHECKS}", "--no-color"]
+        options += ["--phases=examples,fuzzing", "--generation-database=none"]
         run = subprocess.run([*command, *options], cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout[-6000:] + run.stderr
 

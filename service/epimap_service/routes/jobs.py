@@ -74,15 +74,18 @@ def _find(request: Request, id: str) -> Job:
 
 async def _follow(request: Request, id: str, seconds: float) -> AsyncIterator[Job]:
     """The job again and again, until it ends or the time is up."""
-    began = time.monotonic()
+    began, done = time.monotonic(), None
     while True:
         job = await run_in_threadpool(_find, request, id)
+        done = job.done if done is None else done
         yield job
         waited = time.monotonic() - began
         if job.status not in ACTIVE or waited >= seconds or await request.is_disconnected():
             return
-        # Look less often the longer it takes, so that the lag stays a small share of the wait.
-        await asyncio.sleep(min(max(waited / 30, 0.002), 0.25, seconds - waited))
+        # Looking takes time from the work, so look seldom while the end is far off, and keep the
+        # lag a small share of the wait.
+        to_go = (job.total - job.done) / (job.done - done) if job.done > done else 0.2
+        await asyncio.sleep(min(max(waited * min(to_go, 1) / 6, 0.002), 0.25, seconds - waited))
 
 
 def _add(operation: Operation) -> None:

@@ -27,9 +27,9 @@ from epimap.requests.sweep import BY_COLUMN, Axis, SweepRequest
 _FLOAT, _BYTE = np.dtype("<f8"), np.dtype("u1")
 
 # Work is counted in operations of the model's map, of which a core does some 10^10 a second.
-_LEAST_WORK, _MOST_WORK = 3 * 10**8, 5 * 10**9
+_LEAST_WORK, _AMPLE_WORK, _MOST_WORK = 3 * 10**8, 16 * 10**8, 5 * 10**9
 _SETTLING = {"period", "persists", "basin"}
-_CHUNKS_WANTED = 16
+_FEW_CHUNKS, _MANY_CHUNKS = 16, 64
 _CHUNK_BYTES = 2**23
 _BATCH_NUMBERS = 2**20
 
@@ -254,7 +254,10 @@ def _chunk_size(request: SweepRequest) -> int:
     per_step = len(ordered(request.built.system.step.values()))
     per_step *= 2 if "lyapunov" in request.measures else 1
     per_point = per_step * (request.transient + request.steps + 100)
-    work = min(max(per_point * request.points / _CHUNKS_WANTED, _LEAST_WORK), _MOST_WORK)
+    whole = per_point * request.points
+    # The last chunk runs alone, so a job that can afford the overhead gets more of them.
+    work = max(min(whole / _FEW_CHUNKS, _AMPLE_WORK), whole / _MANY_CHUNKS)
+    work = min(max(work, _LEAST_WORK), _MOST_WORK)
     by_work = max(math.ceil(work / per_point), BLOCK_LANES // 4)
     point_bytes = 8 * request.numbers_per_point
     point_bytes += mark_type(request.built.system).itemsize * ("basin" in request.measures)
