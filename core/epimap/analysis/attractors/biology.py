@@ -3,11 +3,11 @@
 from functools import lru_cache
 
 from epimap.analysis.iteration.orbits import Orbits
-from epimap.analysis.iteration.start import by_name
 from epimap.analysis.notices import Notice
 from epimap.kernels.tape import Array, Tape
 from epimap.models.system import System
 
+LONG_STRETCH = 2**14
 _FOLLOWED = "The equations were followed as written."
 
 
@@ -18,9 +18,7 @@ def _tape(system: System) -> Tape:
 
 def biology_notices(orbits: Orbits, state: Array, lap: int) -> list[Notice]:
     """Over one lap, or over a long stretch where `lap` is 0."""
-    system, steps = orbits.system, lap or 2**14
-    path = orbits.path(state[None], steps - 1)[:, 0]
-    values = _tape(system)(orbits.along(steps) | by_name(system, path))
+    values = _tape(orbits.system)(orbits.visited(state, lap or LONG_STRETCH))
     negative = [name for name, x in values.items() if (x < 0).any()]
     notices = []
     if ":" in negative:

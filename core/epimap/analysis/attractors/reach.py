@@ -19,6 +19,7 @@ from epimap.analysis.attractors.spectrum import (
 from epimap.analysis.iteration.orbits import Orbits, scale_of, strain_sizes, variables_of
 from epimap.analysis.notices import Notice
 from epimap.kernels.tape import Array
+from epimap.models.schedules import LONGEST_SEASON
 from epimap.requests.sweep import LONGEST_PERIOD
 
 Kind = Literal["equilibrium", "cycle", "quasiperiodic", "chaos", "divergent", "undetermined"]
@@ -147,7 +148,7 @@ def _judged(end: Reached, stretch: Stretch, max_period: int) -> Reached:
         kind = "undetermined" if creeps else kind
     if kind == "undetermined" and end.orbits.season.period is None:
         message = (
-            f"The model depends on t in a way that does not repeat within {LONGEST_PERIOD} steps, "
+            f"The model depends on t in a way that does not repeat within {LONGEST_SEASON} steps, "
             "so it has no equilibria or cycles to find."
         )
         return replace(end, doubt=Notice("work_limit", message))

@@ -72,8 +72,7 @@ class Residence:
     def _on_cycle(self, weights: dict[str, Any]) -> Array:
         system, lap = self.orbits.system, self.lap
         rare = rare_strains(system, alone=self._alone, weighted=True)
-        path = self.orbits.path(self.state[None], lap - 1)[:, 0] if lap > 1 else self.state[None]
-        values = self.orbits.along(lap) | by_name(system, path) | weights
+        values = self.orbits.visited(self.state, lap) | weights
         unit = np.eye(max(len(strain.moved) for strain in rare))[:, :, None]
         values |= {name: unit[i] for strain in rare for i, name in enumerate(strain.moved)}
         moved = _tape(system, self._alone)(values)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epimap.analysis.attractors.biology import biology_notices
+from epimap.analysis.attractors.biology import LONG_STRETCH, biology_notices
 from epimap.analysis.attractors.destiny import Windows, pursue
 from epimap.analysis.epidemiology.invasion import Estimate, Residence, invasion_exponents
 from epimap.analysis.iteration.orbits import strain_sizes, variables_of
-from epimap.analysis.iteration.start import by_name, state_of
+from epimap.analysis.iteration.start import state_of
 from epimap.analysis.notices import Notice
 from epimap.analysis.solutions.region import box_of, conserved, levelled
 from epimap.kernels.tape import Array, Tape
@@ -92,8 +92,7 @@ def trial_notices(found: list[Trial]) -> list[Notice]:
         return []
     notices = biology_notices(end.orbits, end.state, end.lap)
     if "growth" in system.definitions:
-        path = end.orbits.path(end.state[None], (end.lap or 2**14) - 1)[:, 0]
-        values = end.orbits.along(len(path)) | by_name(system, path)
+        values = end.orbits.visited(end.state, end.lap or LONG_STRETCH)
         factor = np.exp(np.mean(np.log(Tape({"": system.definitions["growth"]})(values)[""])))
         if factor < 1 - 1e-12:
             message = (

@@ -13,6 +13,7 @@ from epimap.analysis.iteration.seasons import Season
 from epimap.analysis.iteration.start import by_name, stacked
 from epimap.analysis.iteration.stepping import (
     CLOCK_AT_START,
+    bare_steps,
     blanks,
     carried,
     rare_strains,
@@ -35,11 +36,6 @@ def _held(moves: dict[str, Expr]) -> Recurrence:
     left = symbol(_LEFT)
     held = {name: if_less(0, left, x, symbol(name)) for name, x in moves.items()}
     return Recurrence(held | {_LEFT: left - 1})
-
-
-@lru_cache(maxsize=64)
-def _plain(system: System) -> Recurrence:
-    return Recurrence(state_step(system))
 
 
 @lru_cache(maxsize=64)
@@ -102,19 +98,23 @@ class Orbits:
         return self.inputs | by_name(self.system, states)
 
     def advance(self, states: Array, steps: int) -> Array:
-        values = _plain(self.system).run(self.at(states), steps)
+        values = bare_steps(self.system).run(self.at(states), steps)
         return stacked(values, self.system.variables, len(states))
 
     def path(self, states: Array, steps: int, every: int = 1) -> Array:
         """The start and each `every`th state up to `steps`, as (time, orbit, variable)."""
         if not (names := self.system.variables):
             return np.empty((steps // every + 1, *states.shape))
-        later = _plain(self.system).trace(self.at(states), steps, names, every)[1]
+        later = bare_steps(self.system).trace(self.at(states), steps, names, every)[1]
         return np.concatenate([states[None], later.transpose(0, 2, 1)])
 
     def along(self, steps: int) -> dict[str, Any]:
         """For one orbit: the inputs, with the clock at each of its next `steps` states."""
         return self.later(np.arange(steps)).inputs
+
+    def visited(self, state: Array, steps: int) -> dict[str, Any]:
+        """For one orbit: every symbol's value at each of its next `steps` states."""
+        return self.along(steps) | by_name(self.system, self.path(state[None], steps - 1)[:, 0])
 
     def lap(self, states: Array, steps: Any, varied: Sequence[str] = ()) -> tuple[Array, Array]:
         """Where each state is after its `steps`, and the Jacobian of that.

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from epimap.analysis.iteration.start import starting_values
-from epimap.analysis.iteration.stepping import CLOCK_BACK, CLOCK_END, state_step
+from epimap.analysis.iteration.stepping import CLOCK_BACK, CLOCK_END, bare_steps
 from epimap.analysis.notices import Notice
 from epimap.errors import Fault, RequestError
-from epimap.kernels.recurrence import Recurrence
 from epimap.kernels.tape import Tape
 from epimap.models.expression import dependents, ordered
 from epimap.models.model import Model
@@ -101,13 +100,8 @@ def after_the_changes(model: Model) -> Model:
         return final
     period = season_of(final).period or 1
     steps = -(-model.last_change // period) * period
-    values = _running(system).run(starting_values(model), steps)
+    values = bare_steps(system).run(starting_values(model), steps)
     state = {name: float(values[name][0]) for name in system.variables}
     if not all(0 <= x < np.inf or (x < 0 and not system.nonnegative) for x in state.values()):
         return final
     return replace(final, start=Start(tuple(sorted(state)), False), initial=state)
-
-
-@lru_cache(maxsize=16)
-def _running(system: System) -> Recurrence:
-    return Recurrence(state_step(system))

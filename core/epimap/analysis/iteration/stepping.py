@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
+from epimap.kernels.recurrence import Recurrence
 from epimap.models.derivative import derivative, tangent_name, tangents
 from epimap.models.expression import (
     SMALLEST_NORMAL,
@@ -38,6 +39,12 @@ def state_step(system: System, *, timed: bool = False) -> dict[str, Expr]:
         later = symbol(CLOCK) + 1
         step[CLOCK] = if_less(later, symbol(CLOCK_END), later, later - symbol(CLOCK_BACK))
     return step
+
+
+@lru_cache(maxsize=64)
+def bare_steps(system: System) -> Recurrence:
+    """The state alone, with nothing measured."""
+    return Recurrence(state_step(system))
 
 
 def spoilt(values: Iterable[Expr]) -> Expr:
