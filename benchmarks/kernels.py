@@ -10,7 +10,7 @@ import numpy as np
 
 import epimap
 from epimap.analysis.iteration.stepping import whole_tangent
-from epimap.kernels.tape import Tape
+from epimap.models.tape import Tape
 from epimap.requests.request import ModelRequest
 from tests.samples import RICKER, plane
 

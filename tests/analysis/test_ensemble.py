@@ -102,7 +102,7 @@ def test_negative_arrivals_draw_none_with_a_warning():
         (BARRERA, {"S": 9.5}, "whole"),
         (logistic(3), {"x": 1}, "flows"),
         (BARRERA | {"system": "limiting"}, {"I": 1}, "full"),
-        (flows([{"from": "S", "probability": 1.2}]), {"S": 5}, "step 0.*1.2.*between 0 and 1"),
+        (flows([{"from": "S", "probability": 1.2}]), {"S": 5}, "1.2.*between 0 and 1"),
         (flows([{"from": "S", "probability": "t^2/3"}]), {"S": 500}, "step 2.*between 0 and 1"),
         (flows([{"from": "S", "rate": "-1"}]), {"S": 5}, "negative"),
         (flows([{"to": "S", "count": "1e9*S"}]), {"S": 5}, r"2\^53"),

@@ -130,6 +130,8 @@ def test_a_host_that_grows_without_bound_has_none():
 def test_a_closed_population_lists_those_of_its_own_size():
     model = changed(BARRERA, death_rate=0, recruits=0, transmission=0.002)
     result = epimap.equilibria(model=model, initial={"S": 990, "I": 10})
-    assert kinds(result) == ["extinction", "disease_free", "endemic"]
-    assert result.equilibria[2].state["T"] == 1000
-    assert [each.continuum for each in result.equilibria] == [False, True, True]
+    assert [(x.kind, x.stability, x.state["T"], x.continuum) for x in result.equilibria] == [
+        ("disease_free", "unstable", 1000, False),
+        ("endemic", "stable", 1000, False),
+    ]
+    assert (result.complete, result.warnings) == (True, [])

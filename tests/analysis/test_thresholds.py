@@ -91,11 +91,11 @@ def test_an_R0_that_does_not_exist_is_null_with_a_reason(model):
     assert "undefined" in codes(result)
 
 
-def test_a_closed_population_takes_R0_at_its_start():
+def test_a_closed_population_takes_R0_at_its_whole_size():
     model = changed(BARRERA, death_rate=0, recruits=0, transmission=0.002)
     result = epimap.thresholds(model=model, initial={"S": 990, "I": 10})
-    assert pytest.approx(0.002 * 990 / (1 - math.exp(-1))) == result.R0
-    assert "depends_on_initial" in codes(result)
+    assert pytest.approx(0.002 * 1000 / (1 - math.exp(-1))) == result.R0
+    assert result.warnings == []
 
 
 def test_smith_slatkin_flips_at_the_corrected_value():

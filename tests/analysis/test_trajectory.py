@@ -80,8 +80,17 @@ def test_a_limiting_start_above_the_population_warns():
     assert steps_by_code(result) == {"negative_state": 0}
 
 
-def test_underflow_is_reported_and_does_not_stick():
+def test_a_plain_extinction_reaches_0_with_no_warning():
     result = epimap.simulate(model=changed(BARRERA, transmission=0.05), steps=5000)
+    last = result.series["I"].nonzero()[0][-1]
+    assert 0 < result.series["I"][last] < 1e-307
+    assert (last < 4000, result.warnings) == (True, [])
+
+
+def test_underflow_is_reported_where_the_disease_would_come_back():
+    reopening = {"transmission": {"at": [4000], "values": [1]}}
+    model = changed(BARRERA, transmission=0.05) | {"schedules": reopening}
+    result = epimap.simulate(model=model, steps=5000)
     step, I = steps_by_code(result)["underflow"], result.series["I"]
     assert 0 < I[step - 1] < 1e-307
     assert not I[step:].any()

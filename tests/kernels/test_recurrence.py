@@ -6,8 +6,8 @@ from hypothesis import given
 
 from epimap.analysis.iteration.stepping import state_step, whole_tangent
 from epimap.kernels.recurrence import Recurrence, interruptible
-from epimap.kernels.tape import Tape
 from epimap.models.expression import symbol
+from epimap.models.tape import Tape
 from epimap.requests.request import ModelRequest
 from tests.samples import SYSTEMS, models
 

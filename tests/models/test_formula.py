@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import epimap
 from epimap.kernels.recurrence import Recurrence
-from epimap.kernels.tape import Tape
 from epimap.models.derivative import derivative
 from epimap.models.expression import ONE
+from epimap.models.tape import Tape
 from epimap.requests.request import ModelRequest
 from tests.samples import typed
 

@@ -1,9 +1,10 @@
 """What a model is: the catalogue, and one model's equations."""
 
 from dataclasses import dataclass
-from typing import get_args
+from typing import Literal, get_args
 
-from epimap.analysis.iteration.start import starting_values, state_of
+from epimap.analysis.iteration.seasons import season_of
+from epimap.analysis.iteration.start import starting_values, state_of, total_notices
 from epimap.analysis.notices import Notice
 from epimap.models.expression import Expr, ordered, symbol
 from epimap.models.member import Escape, Incidence, Reduction
@@ -21,6 +22,37 @@ class Formula:
 
 
 @dataclass(frozen=True)
+class Time:
+    kind: Literal["none", "season", "ends", "irregular"]
+    """How the map depends on the step: not at all, in a way that repeats, only until a last
+    change, or otherwise."""
+    period: int | None
+    """The steps in a season."""
+    last_change: int | None
+    """The step from which the schedules are constant or repeat."""
+
+
+@dataclass(frozen=True)
+class ModelStructure:
+    carriers: list[str]
+    """The variables that vanish with the disease and belong to a strain, in `infected` or not."""
+    strains: dict[str, list[str]]
+    """Each strain's carriers."""
+    feeds: dict[str, list[str]]
+    """For a strain that gives rise to others, as by mutation: those others."""
+    counts: list[str]
+    """The variables that only record what others do. Searches and exponents leave them out."""
+    conserved: list[dict[str, float]]
+    """The sums that no step changes, as each variable's weight. Stability is judged within them."""
+    susceptible: dict[str, list[str]]
+    """For each carrier that holds infected hosts, the classes that they come from."""
+    hosts: list[str]
+    """The variables of the disease-free map: those that are neither carriers nor counts."""
+    time: Time
+    """Whether the model changes from step to step."""
+
+
+@dataclass(frozen=True)
 class Description:
     """A valid model as Epimap understood it."""
 
@@ -33,16 +65,18 @@ class Description:
     """The names that the equations use."""
     strains: dict[str, list[str]]
     """Each strain's infected compartments."""
+    structure: ModelStructure
+    """The part that each variable plays, at these values of the parameters."""
     initial: dict[str, float | None]
     """The state at step 0."""
     warnings: list[Notice]
 
 
 def describe(model: Model) -> Description:
-    if isinstance(model.structure, Written):
-        (equations, definitions), names = model.structure.as_typed(), {}
+    if isinstance(model.source, Written):
+        (equations, definitions), names = model.source.as_typed(), {}
     else:
-        system = system_of(model.structure)
+        system = system_of(model.source)
         used = set(ordered(system.step.values())) - set(system.step.values())
         equations = dict(system.step)
         definitions = {k: x for k, x in system.definitions.items() if x in used and x.args}
@@ -57,9 +91,34 @@ def describe(model: Model) -> Description:
         equations={k: formula(latex_name(k) + "'", x) for k, x in equations.items()},
         definitions={k: formula(latex_name(k), x) for k, x in definitions.items()},
         strains={k: list(names) for k, names in model.system.strains.items()},
+        structure=_structure(model),
         initial=dict(state_of(model.system, starting_values(model))),
-        warnings=[],
+        warnings=[x for x in total_notices(model) if x.code != "no_initial"],
     )
+
+
+def _structure(model: Model) -> ModelStructure:
+    structure = model.system.structure
+    return ModelStructure(
+        carriers=list(structure.carriers),
+        strains={name: list(members) for name, members in structure.strains.items()},
+        feeds={a: [c for b, c in structure.feeds if b == a] for a, _ in structure.feeds},
+        counts=[name for name in model.whole.variables if name in structure.counts],
+        conserved=[
+            {name: each.weights[name] for name in model.whole.variables if name in each.weights}
+            for each in (*structure.conserved, *structure.tallies)
+        ],
+        susceptible={name: list(each.susceptible) for name, each in structure.origins.items()},
+        hosts=list(model.system.uninfected),
+        time=_time(model),
+    )
+
+
+def _time(model: Model) -> Time:
+    period, last = season_of(model).period, model.last_change or None
+    if period == 1:
+        return Time("ends" if last else "none", None, last)
+    return Time("season" if period else "irregular", period, last)
 
 
 @dataclass(frozen=True)

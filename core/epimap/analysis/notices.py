@@ -18,6 +18,9 @@ Code = Literal[
     "scheduled",
     "host_declines",
     "mixed_workers",
+    "probability_out_of_range",
+    "no_initial",
+    "transient_hides_outbreak",
 ]
 
 

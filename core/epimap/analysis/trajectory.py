@@ -8,16 +8,20 @@ from functools import lru_cache
 import numpy as np
 
 from epimap.analysis.arrays import Series, Steps
-from epimap.analysis.iteration.start import outputs_tape, starting_values
+from epimap.analysis.attractors.biology import out_of_range
+from epimap.analysis.iteration.growth import recovers
+from epimap.analysis.iteration.start import outputs_tape, start_notices, starting_values
 from epimap.analysis.iteration.stepping import spoilt, state_step
 from epimap.analysis.notices import Notice
 from epimap.kernels.recurrence import Recurrence
-from epimap.kernels.tape import Tape, Values
 from epimap.models.expression import SMALLEST_NORMAL, Expr, if_equal, if_less, symbol
+from epimap.models.model import Model
 from epimap.models.system import CLOCK, System
+from epimap.models.tape import Tape, Values
 from epimap.requests.simulate import SimulateRequest
 
 _BATCH = 2**16
+_MOST_TRACES = 8
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,8 @@ def _watched(system: System) -> _Watched:
     times = {
         f"negative:{name}": if_less(x, 0, now, math.inf) for name, x in system.nonnegative.items()
     }
-    times["diverged:"] = if_equal(spoilt(system.sums), 0, math.inf, now)
+    times["diverged:"] = if_equal(spoilt(system.widest_columns), 0, math.inf, now)
+    times |= {f"leaving:{k}": if_less(x, 0, now, math.inf) for k, x in system.probabilities.items()}
     if system.recruitment is not None:
         times["recruitment:"] = if_less(system.recruitment, 0, now, math.inf)
     for name, new in ((name, step[name]) for name in system.variables):
@@ -54,7 +59,7 @@ def _watched(system: System) -> _Watched:
 
 
 def simulate(request: SimulateRequest) -> Trajectory:
-    system, every = request.built.system, request.every
+    model, system, every = request.built, request.built.whole, request.every
     watched = _watched(system)
     start = starting_values(request.built) | watched.unseen
     count = request.steps // every + 1
@@ -77,7 +82,10 @@ def simulate(request: SimulateRequest) -> Trajectory:
     events = {name: float(values[name][0]) for name in watched.unseen}
     t = np.arange(request.transient, min(last + 1, events["diverged:"]), min(every, last + 1))
     series = dict(zip(request.columns, table[:, : t.size], strict=True))
-    warnings = list(_warnings(system, start, events, min(last, events["diverged:"])))
+    warnings = [
+        *_warnings(model, start, events, min(last, events["diverged:"])),
+        *start_notices(model),
+    ]
     for name in (name for name in series if name not in system.columns):
         if (bad := np.flatnonzero(~np.isfinite(series[name]))).size:
             message = f"{name} is infinite or undefined at {bad.size} of the steps."
@@ -86,8 +94,14 @@ def simulate(request: SimulateRequest) -> Trajectory:
 
 
 def _warnings(
-    system: System, start: Values, events: dict[str, float], last: float
+    model: Model, start: Values, events: dict[str, float], last: float
 ) -> Iterator[Notice]:
+    system = model.whole
+    step, name = min(
+        ((events[f"leaving:{x}"], x) for x in system.probabilities), default=(last, "")
+    )
+    if step < last:
+        yield out_of_range(name, f"at step {step:.0f}", int(step))
     if (step := events.get("recruitment:", math.inf)) < last:
         yield Notice(
             "negative_recruitment",
@@ -104,16 +118,7 @@ def _warnings(
             "population. The equations were followed as written.",
             int(step),
         )
-    zeros = sorted((events[f"zero:{name}"], name) for name in system.variables)
-    for step, name in zeros[:3]:
-        if step < last and _underflows(system, start, name, int(step)):
-            yield Notice(
-                "underflow",
-                f"{name} falls below 2.2e-308 at step {step + 1:.0f} and is set to 0. That is "
-                "the limit of a double, not extinction: exactly, it could still recover.",
-                int(step) + 1,
-            )
-            break
+    yield from _underflow(model, start, events, last)
     if (step := events["diverged:"]) <= last:
         yield Notice(
             "diverged",
@@ -122,9 +127,32 @@ def _warnings(
         )
 
 
-def _underflows(system: System, start: Values, name: str, step: int) -> bool:
-    """Whether the zero that `name` reaches just after `step` is rounding and not exact."""
-    before = _watched(system).recurrence.run(start, step)
+def _underflow(
+    model: Model, start: Values, events: dict[str, float], last: float
+) -> Iterator[Notice]:
+    """For the first variable that rounding sets to 0, and that would have grown back."""
+    system, tried = model.system, list[set[str]]()
+    for step, name in sorted((events[f"zero:{name}"], name) for name in system.variables):
+        if step >= last or len(tried) == _MOST_TRACES or any(name in each for each in tried):
+            continue
+        before = _watched(model.whole).recurrence.run(start, int(step))
+        if not _underflows(system, before, name):
+            continue
+        tried.append({name}.union(*(x for x in system.strains.values() if name in x)))
+        after = _watched(model.whole).recurrence.run(before)
+        lost = {k: k in tried[-1] or after[k][0] == 0 for k in system.variables}
+        if recovers(system, after, lost, int(last - step))[0]:
+            yield Notice(
+                "underflow",
+                f"{name} falls below 2.2e-308 at step {step + 1:.0f} and is set to 0. That is "
+                "the limit of a double, not extinction: exactly, it would grow again.",
+                int(step) + 1,
+            )
+            return
+
+
+def _underflows(system: System, before: Values, name: str) -> bool:
+    """Whether the zero that `name` reaches in the next step is rounding and not exact."""
     try:
         after = Tape({name: system.step[name]})(before, under="raise")[name]
     except FloatingPointError:

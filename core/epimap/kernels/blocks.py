@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from epimap.kernels.jit import kernel
-from epimap.kernels.tape import Array
+from epimap.models.tape import Array
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -34,6 +34,7 @@ _LOWERINGS: dict[str, Callable[..., Value]] = {
     "sin": lambda x: x.body.call("sin", x),
     "cos": lambda x: x.body.call("cos", x),
     "floor": lambda x: x.body.call("floor", x),
+    "detached": lambda x: x,
     "logb": elementary.logb,
     "unscale": elementary.unscale,
     "sqrt": lambda x: x.body.call("sqrt", x),

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from epimap.kernels.jit import kernel
-from epimap.kernels.tape import Array
+from epimap.models.tape import Array
 
 
 @kernel("void(f8[:, :, ::1], f8[:, ::1], f8[:, :, ::1])")
@@ -29,8 +29,12 @@ def carry_frame(matrices: Array, frame: Array, triangles: Array) -> None:
             for i in range(j + 1, size):
                 if triangles[t, i, j] == 0:
                     continue
-                length = math.hypot(triangles[t, j, j], triangles[t, i, j])
-                c, s = triangles[t, j, j] / length, triangles[t, i, j] / length
+                # A converging frame's entries pass through the subnormal numbers, whose hypot has
+                # too few digits to give a rotation.
+                larger = max(abs(triangles[t, j, j]), abs(triangles[t, i, j]))
+                c, s = triangles[t, j, j] / larger, triangles[t, i, j] / larger
+                length = math.sqrt(c * c + s * s)
+                c, s = c / length, s / length
                 for k in range(size):
                     upper, lower = triangles[t, j, k], triangles[t, i, k]
                     triangles[t, j, k] = c * upper + s * lower

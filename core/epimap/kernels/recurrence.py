@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from epimap.kernels.codegen import Function, compiled, lower, register_width
-from epimap.kernels.tape import Array, Values
 from epimap.models.expression import Expr, cost, dependents, ordered, symbol
+from epimap.models.tape import Array, Values
 
 BLOCK_LANES = 64
 _OPERATIONS_BETWEEN_CHECKS = 2 * 10**9

@@ -69,7 +69,7 @@ class CatalogueModel(ModelSpec):
     def _count(self) -> int:
         return self.patches or 2 if self.family == "sis_patches" else self.strains
 
-    def structure(self, varied: Collection[str] = ()) -> Member:
+    def source(self, varied: Collection[str] = ()) -> Member:
         moving = {*varied, *self.schedules}
         names = {*self.parameters, *moving}
         live = {split(name)[0] for name in names if name in moving or self.parameters[name]}
@@ -80,6 +80,9 @@ class CatalogueModel(ModelSpec):
 
     def admits(self, name: str, value: Any) -> Any:
         return PARAMETERS[split(name)[0]].admits(value)
+
+    def why_out_of_range(self, name: str, value: float) -> str:
+        return why_out_of_range(name, value)
 
     def why_unknown(self, name: str) -> str | None:
         return None if lookup(name) else why_unknown(name)

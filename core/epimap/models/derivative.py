@@ -15,6 +15,8 @@ from epimap.models.expression import (
     symbol,
 )
 
+KINKS = ("min", "max", "abs")
+
 
 def tangent_name(name: str) -> str:
     return f"d:{name}"
@@ -25,20 +27,48 @@ def tangents(names: Iterable[str]) -> dict[str, Expr]:
     return {name: symbol(tangent_name(name)) for name in names}
 
 
-def derivative(roots: Mapping[str, Expr], direction: Mapping[str, Expr]) -> dict[str, Expr]:
+def derivative(
+    roots: Mapping[str, Expr],
+    direction: Mapping[str, Expr],
+    side: Mapping[str, Expr] | None = None,
+) -> dict[str, Expr]:
     """How fast each of `roots` changes as the symbols move along `direction`.
 
     With `direction = tangents(variables)` this is the Jacobian times a vector, which costs
-    about as much as the map itself however many variables there are.
+    about as much as the map itself however many variables there are. Where `min`, `max` or `abs`
+    is at a tie, the slope is that of the piece which a move along `side` enters.
     """
-    slope: dict[Expr, Expr] = {}
-    for node in ordered(roots.values()):
-        slopes = [slope[arg] for arg in node.args]
-        if any(each is not ZERO for each in slopes):
-            slope[node] = _chain(node, slopes)
-        else:
-            slope[node] = direction.get(node.name, ZERO)
+    nodes = ordered(roots.values())
+    kinks = [node for node in nodes if node.op in KINKS]
+    slope = _slopes(nodes, direction, _slopes(ordered(kinks), side, None) if side else {})
     return {name: slope[root] for name, root in roots.items()}
+
+
+def _slopes(
+    nodes: list[Expr], direction: Mapping[str, Expr], ahead: Mapping[Expr, Expr] | None
+) -> dict[Expr, Expr]:
+    """`ahead` has the slopes that settle ties. If it is None, `direction` settles its own."""
+    slope: dict[Expr, Expr] = {}
+    for node in nodes:
+        slopes = [slope[arg] for arg in node.args]
+        if all(each is ZERO for each in slopes):
+            slope[node] = direction.get(node.name, ZERO)
+        elif node.op in KINKS:
+            settling = slope if ahead is None else ahead
+            slope[node] = _kink(node, slopes, [settling.get(x, x) for x in node.args])
+        else:
+            slope[node] = _chain(node, slopes)
+    return slope
+
+
+def _kink(node: Expr, slopes: list[Expr], ahead: list[Expr]) -> Expr:
+    if node.op == "abs":
+        (a,), (da,) = node.args, slopes
+        return if_less(if_equal(a, 0, ahead[0], a), 0, -da, da)
+    # If the tie lasts, a floor or a cap gives way to what it guards.
+    i, j = (1, 0) if slopes[0] is ZERO else (0, 1)
+    a, b = (if_equal(node.args[0], node.args[1], ahead[k], node.args[k]) for k in (i, j))
+    return if_less(*((a, b) if node.op == "max" else (b, a)), slopes[j], slopes[i])
 
 
 def _times(factor: Expr, other: Expr) -> Expr:
@@ -76,16 +106,10 @@ def _chain(node: Expr, slopes: list[Expr]) -> Expr:
             # Not 1 − tanh², which is 0 to rounding long before the slope is.
             decay = exp(-2 * abs(a))
             return 4 * decay / ((1 + decay) * (1 + decay)) * da
-        case "floor" | "lookup":
+        case "floor" | "lookup" | "detached":
             return ZERO
         case "sqrt":
             return _times(da, 0.5 / node)
-        case "abs":
-            return if_less(a, 0, -da, da)
-        case "min":
-            return if_less(b, a, db, da)
-        case "max":
-            return if_less(a, b, db, da)
         case "if_less" | "if_equal":
             return apply(node.op, *node.args[:2], *slopes[2:])
     raise ValueError(f"{node.op} has no derivative")

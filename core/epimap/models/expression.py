@@ -48,6 +48,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "cos": np.cos,
     "tanh": np.tanh,
     "floor": np.floor,
+    # x itself, but with no derivative: for taking rounding off a value and leaving its slope.
+    "detached": lambda x: x,
     "lookup": lambda entries, index: entries.take(np.asarray(index, np.int64), mode="clip"),
     "abs": np.abs,
     "min": np.minimum,

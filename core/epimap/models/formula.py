@@ -37,6 +37,16 @@ _ADVICE = {
     ",": "Write decimals with a point; a comma only parts the arguments of min and max.",
     "%": "Write a share as a number, such as 0.05.",
 }
+_INSTEAD = {
+    "log10": "log(x)/log(10)",
+    "log2": "log(x)/log(2)",
+    "tan": "sin(x)/cos(x)",
+    "pow": "x^y",
+}
+_INSTEAD |= dict.fromkeys(
+    ["rbinom", "binornd", "Binomial", "rpois", "poissrnd", "Poisson"],
+    'its mean. For random draws, send the model as "flows" to /ensembles',
+)
 
 
 class FormulaError(Exception):
@@ -46,6 +56,25 @@ class FormulaError(Exception):
 
 class TooDeepError(FormulaError):
     pass
+
+
+class UnknownFunctionError(FormulaError):
+    def __init__(self, column: int, name: str) -> None:
+        super().__init__(column, f"{shown(name[:60])} is not a function.")
+        self.name = name
+
+    def explained(self, *, is_name: bool) -> str:
+        """With the likely fix, which depends on whether the model has something of this name."""
+        text, close = self.name[:60], nearest(self.name, FUNCTIONS)
+        if is_name:
+            return (
+                f"{self.detail} For a product write {text}*(...); for the present value of a "
+                f"compartment write {text} alone."
+            )
+        if text in _INSTEAD:
+            return f"{self.detail} Write {_INSTEAD[text]}."
+        guess = f' Did you mean "{close}"?' if close else ""
+        return f"{self.detail}{guess} The functions are {listed(FUNCTIONS)}."
 
 
 @dataclass(frozen=True)
@@ -146,13 +175,7 @@ class _Parser:
     def _call(self, name: _Token) -> Expr:
         op = FUNCTIONS.get("sqrt" if name.text == "√" else name.text)
         if op is None:
-            close, text = nearest(name.text, FUNCTIONS), name.text[:60]
-            guess = f'Did you mean "{close}"?' if close else f"They are {listed(FUNCTIONS)}."
-            raise FormulaError(
-                name.column,
-                f"{shown(text)} is not a function. {guess} For a product write {text}*(...); "
-                f"for the present value of a compartment write {text} alone.",
-            )
+            raise UnknownFunctionError(name.column, name.text)
         several = op in ("min", "max")
         args = self._bracketed(several=several)
         if several and len(args) < 2:

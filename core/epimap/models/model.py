@@ -8,33 +8,63 @@ from epimap.models.member import Member, Reduction
 from epimap.models.patches import patches_system
 from epimap.models.population import population_system
 from epimap.models.schedules import Schedules, scheduled
+from epimap.models.structure.discovery import Systems, of_catalogue, of_typed
+from epimap.models.structure.probes import Samples, spread
 from epimap.models.system import Start, System, initial_name
 from epimap.models.written import Written, written_system
 
 
 @lru_cache(maxsize=64)
-def system_of(structure: Member | Written) -> System:
-    if isinstance(structure, Written):
-        return written_system(structure)
-    return (patches_system if structure.family == "sis_patches" else population_system)(structure)
+def system_of(source: Member | Written) -> System:
+    if isinstance(source, Written):
+        return written_system(source)
+    return (patches_system if source.family == "sis_patches" else population_system)(source)
 
 
 @dataclass(frozen=True)
 class Model:
-    structure: Member | Written
+    source: Member | Written
     parameters: Mapping[str, float]
     start: Start
     initial: Mapping[str, float]
     schedules: Schedules = ()
+    varied: Samples = ()
+    """Some of the values of each parameter that the request varies."""
+
+    @cached_property
+    def stated(self) -> System:
+        """The map as the request states it, with only the infected that it lists."""
+        return self._scheduled(system_of(self.source))
+
+    @cached_property
+    def whole(self) -> System:
+        """The map with its structure."""
+        return self._scheduled(self._systems.whole)
 
     @cached_property
     def system(self) -> System:
-        system = system_of(self.structure)
+        """That without its counts, which is what the long run is about."""
+        return self._scheduled(self._systems.core)
+
+    @cached_property
+    def samples(self) -> Samples:
+        """The values that each parameter takes, for which the structure must hold."""
+        values = {name: (x,) for name, x in self.parameters.items()} | dict(self.varied)
+        for name, schedule in self.schedules:
+            taken = sorted({*schedule.numbers, *values[name][: schedule.begins]})
+            values[name] = spread(taken)
+        return tuple(values.items())
+
+    @cached_property
+    def _systems(self) -> Systems:
+        return (of_catalogue if self.member else of_typed)(system_of(self.source), self.samples)
+
+    def _scheduled(self, system: System) -> System:
         return scheduled(system, self.schedules) if self.schedules else system
 
     @property
     def member(self) -> Member | None:
-        return self.structure if isinstance(self.structure, Member) else None
+        return self.source if isinstance(self.source, Member) else None
 
     @property
     def reduction(self) -> Reduction:
@@ -72,4 +102,4 @@ class Model:
         if "S" not in start.named and not start.defaults:
             start, initial = Start(("S", *start.named), False), {"S": 0.0, **initial}
         shares = replace(member, reduction="proportions")
-        return replace(model, structure=shares, start=start, initial=initial)
+        return replace(model, source=shares, start=start, initial=initial)

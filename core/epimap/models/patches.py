@@ -8,6 +8,7 @@ from epimap.models.member import Member
 from epimap.models.parameters import PARAMETERS, split
 from epimap.models.population import default_size
 from epimap.models.stages import Exit, Stage, expected
+from epimap.models.structure.parts import Structure
 from epimap.models.system import Start, System, cured_name, initial_name
 
 
@@ -57,7 +58,7 @@ def patches_system(member: Member) -> System:
         outputs=columns | definitions | extras,
         start=partial(_start, member),
         definitions=definitions | {f"local_{name}": x for name, x in local_step.items()},
-        strains={"I": infected},
+        structure=Structure({"I": infected}),
         new_infections=new,
         nonnegative=state,
         stages=stages,
@@ -70,11 +71,11 @@ def _start(member: Member, start: Start) -> dict[str, Expr]:
     state: dict[str, Expr] = {}
     for number in range(1, member.count + 1):
         local, symbols = patch(member, number)
-        size, closed = substitute((default_size(local), local.host.closed), symbols)
+        size = substitute(default_size(local), symbols)
         S, I = (
             symbol(initial_name(name)) if name in start.named else size * part * start.defaults
             for name, part in ((f"S_{number}", 0.9), (f"I_{number}", 0.01))
         )
         state |= {f"S_{number}": S, f"I_{number}": I}
-        state[cured_name(f"S_{number}")] = S + (1 - closed) * I
+        state[cured_name(f"S_{number}")] = S + I
     return state

@@ -6,6 +6,7 @@ from epimap.models.expression import ONE, ZERO, Expr, if_equal, if_less, symbol,
 from epimap.models.member import Member, share
 from epimap.models.recruitment import LAWS, positive_or_none
 from epimap.models.stages import Exit, Stage, expected
+from epimap.models.structure.parts import Structure
 from epimap.models.system import EXISTS, SETTLES, Start, System, cured_name, initial_name
 
 
@@ -75,7 +76,9 @@ def _epidemic(member: Member) -> System:
         outputs={**columns, "new_infections": total(new.values()), "recruitment": recruits},
         start=partial(_start, member),
         definitions=definitions,
-        strains={"I": infected} if "E" in state else {i: (i,) for i in strains},
+        structure=Structure(
+            {"I": infected} if "E" in state else {i: (i,) for i in strains}, can_die_out=full
+        ),
         new_infections=new,
         nonnegative={"S": state["S"] if full else state["S"] + 1e-14 * T, **others},
         stages=(stage,) if full else (),
@@ -101,7 +104,7 @@ def _start(member: Member, start: Start) -> dict[str, Expr]:
     state |= {name: symbol(initial_name(name)) for name in named}
     others = {name: state[name] for name in member.compartments[1:]}
     T, R = state.get("T", state["S"] + total(others.values())), state.get("R", ZERO)
-    facts = _cured(member, T, T if member.reduction == "demography" else state["S"] + R)
+    facts = _cured(member, T)
     if member.reduction == "demography":
         return {"T": T} | facts
     if member.reduction == "full":
@@ -114,12 +117,10 @@ def _start(member: Member, start: Start) -> dict[str, Expr]:
     return shares | facts | {cured_name("R"): ZERO}
 
 
-def _cured(member: Member, T: Expr, uninfected: Expr) -> dict[str, Expr]:
-    """The host's start. The disease does not change T unless it kills, so the infected count,
-    except in a closed population, whose disease-free state is defined without them."""
+def _cured(member: Member, T: Expr) -> dict[str, Expr]:
+    """The host's start, with the infected counted as susceptible."""
     host, law = member.host, LAWS[member.recruitment]
-    T = if_less(0, T, T, 0.9 * default_size(member))
-    stays_positive = if_less(law.recruits(T) + member.survival * T, 0, 0, law.gentle)
+    size = if_less(0, T, T, 0.9 * default_size(member))
+    stays_positive = if_less(law.recruits(size) + member.survival * size, 0, 0, law.gentle)
     settles = if_less(0, host.equilibrium, (1 - host.unstable) * stays_positive, 0)
-    size = if_equal(host.closed, 1, uninfected, T)
-    return {cured_name("T"): size, SETTLES: settles}
+    return {cured_name("T"): if_equal(host.closed, 1, T, size), SETTLES: settles}

@@ -9,6 +9,7 @@ from epimap.models.expression import (
     ONE,
     ZERO,
     Expr,
+    Operand,
     apply,
     expm1,
     if_equal,
@@ -17,6 +18,8 @@ from epimap.models.expression import (
     substitute,
 )
 
+CANCELLED = 1e-12
+"""A sum this much smaller than its terms is what rounding leaves of 0."""
 _PRODUCTS = ("mul", "div")
 _MOST_FACTORS = 32
 
@@ -56,6 +59,11 @@ def _less_one(x: Expr) -> Expr | None:
     return None
 
 
+def never_just_below_zero(x: Expr, size: Operand) -> Expr:
+    """x, or 0 where rounding in terms of this size has made it negative. Its slope is kept."""
+    return x - apply("detached", if_less(x, 0, if_less(-CANCELLED * size, x, x, 0), 0))
+
+
 def with_limits(roots: Mapping[str, Expr], infected: Collection[str]) -> dict[str, Expr]:
     """`roots` with products such as (1 − exp(−Φ))·φ/Φ defined where no one is infected.
 
@@ -66,7 +74,8 @@ def with_limits(roots: Mapping[str, Expr], infected: Collection[str]) -> dict[st
     at_zero = dict(zip(nodes, substitute(tuple(nodes), none), strict=True))
     if not any(node.op == "div" and at_zero[node.args[1]] is ZERO for node in nodes):
         return dict(roots)
-    slopes = derivative({str(i): x for i, x in enumerate(nodes)}, dict.fromkeys(infected, ONE))
+    rising = dict.fromkeys(infected, ONE)
+    slopes = derivative({str(i): x for i, x in enumerate(nodes)}, rising, rising)
     slope = dict(zip(nodes, substitute(slopes, none).values(), strict=True))
     uses: dict[Expr, frozenset[str]] = {}
     new: dict[Expr, Expr] = {}

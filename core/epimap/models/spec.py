@@ -26,16 +26,20 @@ class ModelSpec(Fields):
         return {k: schedule.numbers[0] for k, schedule in self.schedules.items()} | self.parameters
 
     @abstractmethod
-    def structure(self, varied: Collection[str] = ()) -> Member | Written:
+    def source(self, varied: Collection[str] = ()) -> Member | Written:
         """The map to build when the parameters in `varied` take many values."""
 
     @abstractmethod
     def fatal_faults(self, varied: Mapping[str, str], limits: Limits) -> Iterator[Fault]:
         """What keeps the model from being built. `varied` maps swept names to pointers."""
 
+    @abstractmethod
     def admits(self, name: str, value: Any) -> Any:
         """Whether a parameter's value, or each of an array of them, is in range."""
-        return True
+
+    @abstractmethod
+    def why_out_of_range(self, name: str, value: float) -> str:
+        """For a value that the model does not admit."""
 
     def why_unknown(self, name: str) -> str | None:
         """Why `name` cannot be one of this model's parameters, if it cannot."""

@@ -4,19 +4,26 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from epimap.models.derivative import derivative
 from epimap.models.expression import (
     ZERO,
     Expr,
     cost,
     dependents,
+    if_equal,
     ordered,
     substitute,
+    symbol,
     symbols_in,
+    total,
 )
 from epimap.models.stages import Stage
+from epimap.models.structure.parts import Structure
 
 CLOCK = "clock:t"
 """The symbol that holds the number of the step."""
+_YIELDING = -1e-30
+"""Where nothing at 0 settles a tie, the other variables do: a cap is met from below."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +64,9 @@ class System:
     """The variables at step 0, and under `cured_name` the uninfected ones without the disease."""
     definitions: Mapping[str, Expr] = field(default_factory=dict)
     """Named parts of the equations."""
-    strains: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """Each strain's infected variables."""
+    structure: Structure = field(default_factory=Structure)
+    counts: Mapping[str, Expr] = field(default_factory=dict)
+    """The next values of the counts, where those are left out of `step`."""
     new_infections: Mapping[str, Expr] | None = None
     """The part of each infected variable's next value that is newly infected."""
     nonnegative: Mapping[str, Expr] = field(default_factory=dict)
@@ -67,6 +75,10 @@ class System:
     """The flows, where the variables count individuals."""
     recruitment: Expr | None = None
     """The recruits of a step, where they can be negative."""
+    probabilities: Mapping[str, Expr] = field(default_factory=dict)
+    """For compartments of typed flows: negative where the shares that leave are out of range."""
+    one_sided: bool = False
+    """Whether a `min`, `max` or `abs` may be at a tie where variables are 0, as a floor is."""
 
     # What follows is known in closed form for some models, and is otherwise computed.
     host: Host | None = None
@@ -81,28 +93,61 @@ class System:
 
     @cached_property
     def infected(self) -> tuple[str, ...]:
-        return tuple(name for names in self.strains.values() for name in names)
+        return self.structure.carriers
+
+    @property
+    def strains(self) -> Mapping[str, tuple[str, ...]]:
+        return self.structure.strains
+
+    @cached_property
+    def free(self) -> list[int]:
+        """The places of the variables that do not follow from the others by a conserved sum."""
+        return [i for i, name in enumerate(self.step) if name not in self.structure.dependent]
+
+    def slopes(self, roots: Mapping[str, Expr], direction: Mapping[str, Expr]) -> dict[str, Expr]:
+        """How fast `roots` change along `direction`, within the conserved sums.
+
+        Each pivot moves as the other variables require, so its column of a Jacobian is 0. At a tie
+        the slope is that on the side where what is 0 becomes positive.
+        """
+        side = {name: if_equal(symbol(name), 0, 1, _YIELDING) for name in self.step}
+        delayed = {each.pivot for each in self.structure.delays}
+        side |= {name: x for name, x in self._within_sums(side).items() if name in delayed}
+        return derivative(roots, self._within_sums(direction), side if self.one_sided else None)
+
+    def _within_sums(self, direction: Mapping[str, Expr]) -> dict[str, Expr]:
+        return dict(direction) | {
+            pivot: total(w * direction[name] for name, w in weights.items() if name in direction)
+            for pivot, weights in self.structure.dependent.items()
+            if pivot in direction
+        }
 
     @cached_property
     def uninfected(self) -> tuple[str, ...]:
         return tuple(name for name in self.step if name not in self.infected)
 
     @cached_property
-    def sums(self) -> tuple[Expr, ...]:
+    def widest_columns(self) -> tuple[Expr, ...]:
         """The fewest columns that are all finite only when the whole state is."""
         inner = {node for x in self.columns.values() for node in ordered(x.args)}
-        return tuple(x for x in self.columns.values() if x not in inner)
+        return tuple(x for k, x in self.columns.items() if x not in inner and k not in self.counts)
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
         new = self.new_infections or {}
-        names = symbols_in([*self.step.values(), *self.outputs.values(), *new.values()])
-        return tuple(name for name in names if name not in self.step and name != CLOCK)
+        roots = [self.step, self.counts, self.outputs, new, self.probabilities]
+        names = symbols_in(x for each in roots for x in each.values())
+        return tuple(name for name in names if name not in {*self.step, *self.counts, CLOCK})
 
     @cached_property
     def timed(self) -> bool:
-        """Whether anything depends on the number of the step."""
-        return bool(dependents([*self.step.values(), *self.outputs.values()], [CLOCK]))
+        """Whether the map depends on the number of the step."""
+        return bool(dependents(self.step.values(), [CLOCK]))
+
+    @cached_property
+    def clocked(self) -> bool:
+        """Whether the map or an output does."""
+        return self.timed or bool(dependents(self.outputs.values(), [CLOCK]))
 
     @cached_property
     def operations(self) -> int:
@@ -114,12 +159,18 @@ class System:
         """The uninfected variables alone."""
         none = dict.fromkeys(self.infected, ZERO)
         own = {name: self.step[name] for name in self.uninfected}
-        step, columns, nonnegative, recruitment = substitute(
-            (own, self.columns, self.nonnegative, self.recruitment), none
+        columns = {name: x for name, x in self.columns.items() if name not in self.counts}
+        host = System(
+            own,
+            columns,
+            columns,
+            self.start,
+            nonnegative=self.nonnegative,
+            recruitment=self.recruitment,
+            probabilities=self.probabilities,
+            one_sided=self.one_sided,
         )
-        return System(
-            step, columns, columns, self.start, nonnegative=nonnegative, recruitment=recruitment
-        )
+        return substitute(host, none)
 
 
 def initial_name(compartment: str) -> str:

@@ -1,29 +1,30 @@
 """A model that the user wrote, as equations or as flows, made into a system."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial, reduce
 from graphlib import TopologicalSorter
 from typing import Literal
 
-from epimap.models.derivative import derivative, tangent_name, tangents
 from epimap.models.expression import (
     ZERO,
     Expr,
+    dependents,
     exp,
     expm1,
+    if_equal,
+    minimum,
     rebuilt,
     saturation,
-    substitute,
     symbol,
-    symbols_in,
     total,
 )
 from epimap.models.formula import parse
 from epimap.models.naming import Names
-from epimap.models.rewriting import careful, with_limits
+from epimap.models.rewriting import CANCELLED, careful, never_just_below_zero, with_limits
 from epimap.models.stages import Exit, Stage, after, expected
-from epimap.models.system import Start, System, cured_name, initial_name
+from epimap.models.structure.parts import Structure
+from epimap.models.system import Start, System, initial_name
 
 Formulas = tuple[tuple[str, str], ...]
 Amount = Literal["rate", "probability", "count"]
@@ -61,6 +62,26 @@ class Written:
             k: [x.name for x in used if x and x.name in defined] for k, used in meanings.items()
         }
 
+    @cached_property
+    def defined(self) -> dict[str, Expr]:
+        """Each definition, in terms of compartments and parameters."""
+        texts, defined = dict(self.definitions), dict[str, Expr]()
+        for name in TopologicalSorter(self.needs()).static_order():
+            defined[name] = self._read(texts[name], defined)
+        return defined
+
+    def read(self, text: str) -> Expr:
+        return self._read(text, self.defined)
+
+    def _read(self, text: str, defined: Mapping[str, Expr]) -> Expr:
+        def rule(node: Expr) -> Expr:
+            if node.op != "symbol":
+                return careful(node)
+            meaning = self.names.meaning(node.name) or node
+            return defined.get(meaning.name, meaning)
+
+        return rebuilt(parse(text).expression, rule)
+
     def as_typed(self) -> tuple[dict[str, Expr], dict[str, Expr]]:
         """The equations and the definitions, with no name replaced by what it stands for."""
         definitions = {name: parse(text).expression for name, text in self.definitions}
@@ -86,48 +107,39 @@ class Written:
 
 
 def written_system(written: Written) -> System:
-    defined: dict[str, Expr] = {}
-
-    def read(text: str) -> Expr:
-        def rule(node: Expr) -> Expr:
-            if node.op != "symbol":
-                return careful(node)
-            meaning = written.names.meaning(node.name) or node
-            return defined.get(meaning.name, meaning)
-
-        return rebuilt(parse(text).expression, rule)
-
-    texts = dict(written.definitions)
-    for name in TopologicalSorter(written.needs()).static_order():
-        defined[name] = read(texts[name])
+    """The map as it is stated. Each infected compartment is a strain until structure is found."""
     state, infected = {name: symbol(name) for name in written.compartments}, written.infected
-    stages: list[Stage] = []
-    for moves in written.stages:
-        amounts = [read(move.formula) for move in moves]
-        stages.append(_stage(moves, amounts, _total_rates(moves, amounts)))
+    amounts = [
+        [_moving_no_one(move, written.read(move.formula), state) for move in moves]
+        for moves in written.stages
+    ]
+    stages = [
+        _leaving_none_negative(_stage(moves, own, _total_rates(moves, own)))
+        for moves, own in zip(written.stages, amounts, strict=True)
+    ]
     if stages:
         step, new = expected(stages, state, infected)
     else:
-        step = {name: read(text) for name, text in written.equations}
-        new = {name: read(text) for name, text in written.new_infections}
-    if infected:
-        step, new = with_limits(step, infected), with_limits(new, infected)
+        step = {name: written.read(text) for name, text in written.equations}
+        new = {name: written.read(text) for name, text in written.new_infections}
+    shown = {"new_infections": total(with_limits(new, infected).values())} if new else {}
     return System(
         step=step,
         columns=state,
-        outputs=({"new_infections": total(new.values())} if new else {}) | defined | state,
+        outputs=shown | written.defined | state,
         start=partial(_start, written),
-        strains=_strains(step, infected),
+        structure=Structure({name: (name,) for name in infected}),
         new_infections=dict.fromkeys(infected, ZERO) | new if new else None,
         nonnegative=state if infected or stages else {},
         stages=tuple(stages),
+        probabilities=_margins(written, amounts),
+        one_sided=True,
     )
 
 
 def _start(written: Written, start: Start) -> dict[str, Expr]:
     state = dict.fromkeys(written.compartments, ZERO)
-    state |= {name: symbol(initial_name(name)) for name in start.named}
-    return state | {cured_name(k): x for k, x in state.items() if k not in written.infected}
+    return state | {name: symbol(initial_name(name)) for name in start.named}
 
 
 def _by_source(
@@ -165,22 +177,39 @@ def _stage(moves: Sequence[Move], amounts: Sequence[Expr], rates: Mapping[str, E
     return Stage(tuple(exits), tuple((x.target, n) for x, n in pairs if x.target and not x.source))
 
 
-def _strains(step: Mapping[str, Expr], infected: Sequence[str]) -> dict[str, tuple[str, ...]]:
-    """The groups of infected compartments that, while rare, do not feed one another.
-
-    Each is named after its first member that starts with I, or else after its first.
-    """
-    linear = derivative({name: step[name] for name in infected}, tangents(infected))
-    linear = substitute(linear, dict.fromkeys(infected, ZERO))
-    group = {name: {name} for name in infected}
-    for name, source in _feeds(linear):
-        joined = group[name] | group[source]
-        group |= dict.fromkeys(joined, joined)
-    strains = (tuple(x for x in infected if x in group[name]) for name in infected)
-    return {next((x for x in each if x.startswith("I")), each[0]): each for each in strains}
+def _moving_no_one(move: Move, amount: Expr, compartments: Collection[str]) -> Expr:
+    """The amount, or 0 where it is undefined while its compartment is empty, as I/N is."""
+    moving = dependents([amount], compartments)
+    partial_operations = (x for x in moving if x.op in ("div", "log", "pow"))
+    if move.source is None or not any(
+        x.op != "div" or x.args[1] in moving for x in partial_operations
+    ):
+        return amount
+    return if_equal(symbol(move.source), 0, if_equal(amount - amount, 0, amount, 0), amount)
 
 
-def _feeds(linear: Mapping[str, Expr]) -> Iterator[tuple[str, str]]:
-    for name, slope in linear.items():
-        used = set(symbols_in([slope]))
-        yield from ((name, source) for source in linear if tangent_name(source) in used)
+def _leaving_none_negative(stage: Stage) -> Stage:
+    """Probabilities that sum to 1 can leave −1e-16 behind."""
+    exits = (
+        replace(each, stays=never_just_below_zero(each.stays, 1))
+        if len(each.shares) > 1 and each.stays.op != "exp"
+        else each
+        for each in stage.exits
+    )
+    return replace(stage, exits=tuple(exits))
+
+
+def _margins(written: Written, amounts: Sequence[Sequence[Expr]]) -> dict[str, Expr]:
+    """For each compartment, how far the amounts that leave it are from being out of range."""
+    margins: dict[str, list[Expr]] = {}
+    for moves, own in zip(written.stages, amounts, strict=True):
+        for source, group in _by_source(moves, own).items():
+            shares = [amount for _, amount in group]
+            left = [1 - total(shares)] * (group[0][0].kind == "probability")
+            margins.setdefault(source, []).extend(shares + left)
+    least = {name: reduce(minimum, each) + CANCELLED for name, each in margins.items()}
+    return {
+        name: if_equal(symbol(name), 0, 0, x)
+        for name, x in least.items()
+        if x.op != "constant" or x.value < 0
+    }

@@ -4,14 +4,14 @@ from abc import abstractmethod
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
 
 from epimap.errors import Fault, pointer
 from epimap.limits import Limits
-from epimap.models.expression import cost, ordered
-from epimap.models.formula import FormulaError, TooDeepError, parse
+from epimap.models.expression import Expr, cost, ordered
+from epimap.models.formula import FormulaError, TooDeepError, UnknownFunctionError, parse
 from epimap.models.model import system_of
 from epimap.models.naming import LONGEST_NAME, Names, is_name
 from epimap.models.spec import ModelSpec
@@ -45,7 +45,17 @@ class WrittenSpec(ModelSpec):
         return ((("definitions", name), text) for name, text in self.definitions.items())
 
     @abstractmethod
-    def structure(self, varied: Collection[str] = ()) -> Written: ...
+    def source(self, varied: Collection[str] = ()) -> Written: ...
+
+    def admits(self, name: str, value: Any) -> Any:
+        return (value >= 0) & (value <= 1) if name in self._probabilities(name) else True
+
+    def why_out_of_range(self, name: str, value: float) -> str:
+        return _no_probability(f"{name} is a probability, and it", value)
+
+    def _probabilities(self, *varied: str) -> Collection[str]:
+        """The parameters that are probabilities."""
+        return ()
 
     def why_unknown(self, name: str) -> str | None:
         if name in self.definitions or name in dict(self.declared()):
@@ -54,7 +64,7 @@ class WrittenSpec(ModelSpec):
 
     def faults(self, varied: Mapping[str, str]) -> Iterator[Fault]:
         yield from super().faults(varied)
-        system = system_of(self.structure(varied))
+        system = system_of(self.source(varied))
         for name in sorted(self.schedules.keys() - system.parameters):
             if self.why_unknown(name):
                 continue
@@ -98,6 +108,8 @@ class WrittenSpec(ModelSpec):
             except TooDeepError as error:
                 limit = limits.describe("max_formula_depth")
                 found = [(error.column, f"{error.detail}; {limit}. Name parts in definitions.")]
+            except UnknownFunctionError as error:
+                found = [(error.column, error.explained(is_name=bool(names.meaning(error.name))))]
             except FormulaError as error:
                 found = [(error.column, error.detail)]
             place = ".".join(str(key)[:LONGEST_NAME] for key in path)
@@ -130,7 +142,7 @@ class WrittenSpec(ModelSpec):
 
     def _circles(self, varied: Collection[str]) -> Iterator[Fault]:
         try:
-            TopologicalSorter(self.structure(varied).needs()).prepare()
+            TopologicalSorter(self.source(varied).needs()).prepare()
         except CycleError as error:
             circle = error.args[1][::-1]
             yield Fault(
@@ -140,9 +152,14 @@ class WrittenSpec(ModelSpec):
             )
 
     def _growth_faults(self, varied: Collection[str], limits: Limits) -> Iterator[Fault]:
-        system = system_of(self.structure(varied))
+        system = system_of(self.source(varied))
         size = cost(ordered([*system.step.values(), *system.outputs.values()]))
         yield from limits.check("max_model_size", size, "operations", "/model", "Simplify it.")
+
+
+def _no_probability(subject: str, value: float) -> str:
+    advice = ' For a rate, send "rate" instead.' * (value > 1)
+    return f"{subject} is {shown(value)}; it must be between 0 and 1.{advice}"
 
 
 def _not_a_name(text: str) -> str:
@@ -169,7 +186,7 @@ class EquationsModel(WrittenSpec):
         yield from super().formulas()
         yield from ((("new_infections", k), text) for k, text in self.new_infections.items())
 
-    def structure(self, varied: Collection[str] = ()) -> Written:
+    def source(self, varied: Collection[str] = ()) -> Written:
         return Written(
             tuple(self.equations),
             frozenset([*self.values, *varied]) - {*self.equations, *self.definitions},
@@ -238,7 +255,7 @@ class FlowsModel(WrittenSpec):
                 yield from ((("stages", i, j, k), text) for k, text in flow.amounts.items())
         yield from super().formulas()
 
-    def structure(self, varied: Collection[str] = ()) -> Written:
+    def source(self, varied: Collection[str] = ()) -> Written:
         stages = (
             (Move(flow.source, flow.to, *given) for flow in stage for given in flow.amounts.items())
             for stage in self.stages
@@ -250,6 +267,30 @@ class FlowsModel(WrittenSpec):
             tuple(self.infected),
             stages=tuple(map(tuple, stages)),
         )
+
+    def faults(self, varied: Mapping[str, str]) -> Iterator[Fault]:
+        yield from super().faults(varied)
+        for path, amount in self._amounts(varied):
+            if amount.op == "constant" and not 0 <= amount.value <= 1:
+                yield Fault(
+                    pointer("model", *path), _no_probability("The probability", amount.value)
+                )
+        for name in self._probabilities(*varied):
+            given = {("parameters", name): [self.parameters.get(name, 0.0)] * (name not in varied)}
+            if name in self.schedules:
+                given["schedules", name] = list(self.schedules[name].numbers)
+            for place, values in given.items():
+                for value in [x for x in values if not 0 <= x <= 1][:1]:
+                    yield Fault(pointer("model", *place), self.why_out_of_range(name, value))
+
+    def _amounts(self, varied: Collection[str]) -> Iterator[tuple[Path, Expr]]:
+        source = self.source(varied)
+        return ((at, source.read(x)) for at, x in self.formulas() if at[3:] == ("probability",))
+
+    def _probabilities(self, *varied: str) -> Collection[str]:
+        # Other varied parameters are unknown names here, which are read as they stand.
+        names = (x.name for _, x in self._amounts(varied) if x.op == "symbol")
+        return sorted({*names} & {*self.values, *varied})
 
     def _compartment_faults(self) -> Iterator[Fault]:
         yield from super()._compartment_faults()

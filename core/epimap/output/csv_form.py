@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -56,7 +56,7 @@ def _records(records: Sequence[dict[str, Any]]) -> Iterator[bytes]:
     yield _lines([[names[key] for key in keys], *(list(map(each.get, keys)) for each in records)])
 
 
-def _named(state: dict[str, float]) -> dict[str, Any]:
+def _named(state: Mapping[str, float | None]) -> dict[str, Any]:
     return {f":{name}": value for name, value in state.items()}
 
 

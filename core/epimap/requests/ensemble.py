@@ -74,12 +74,12 @@ class EnsembleRequest(OrbitRequest):
             yield from self._share_faults()
 
     def _kind_faults(self) -> Iterator[Fault]:
-        if self.built.member and not self.built.system.stages:
+        if self.built.member and not self.built.stated.stages:
             detail = (
                 f"The {self.built.reduction} system has no individuals to move. Use the full one."
             )
             yield Fault("/model/system", detail)
-        elif not self.built.system.stages:
+        elif not self.built.stated.stages:
             yield Fault(
                 "/model/family",
                 "Equations do not say who moves where, which a stochastic run needs. "
@@ -91,9 +91,9 @@ class EnsembleRequest(OrbitRequest):
         model = self.built
         if model.member:
             return
-        start = dict.fromkeys(model.system.variables, 0.0) | dict(model.initial)
+        start = dict.fromkeys(model.stated.variables, 0.0) | dict(model.initial)
         given = {k: constant(v) for k, v in {**model.parameters, **start, CLOCK: 0}.items()}
-        for number, stage in enumerate(substitute(model.system.stages, given)):
+        for number, stage in enumerate(substitute(model.stated.stages, given)):
             for each in stage.exits:
                 shares = np.array([share.value for _, share in each.shares])
                 known = all(share.op == "constant" for _, share in each.shares)

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from epimap.errors import Fault, pointer
 from epimap.limits import Limits
-from epimap.models.parameters import why_out_of_range
+from epimap.models.structure.probes import MOST_SAMPLES
 from epimap.reading.fields import Count, Number, PositiveCount
 from epimap.reading.wording import shown, suggestion
 from epimap.requests.request import ModelRequest, OrbitRequest
@@ -22,7 +22,7 @@ class ThresholdsRequest(ModelRequest):
 
     def faults(self, limits: Limits) -> Iterator[Fault]:
         yield from super().faults(limits)
-        if not (self.built.member or self.built.system.strains):
+        if not (self.built.member or self.built.stated.strains):
             yield Fault(
                 "/model/infected",
                 'Thresholds need the infected compartments, as in "infected": ["I"]. '
@@ -56,7 +56,7 @@ class EquilibriaRequest(ModelRequest):
 
     def faults(self, limits: Limits) -> Iterator[Fault]:
         yield from super().faults(limits)
-        known = self.built.system.variables
+        known = self.built.stated.variables
         for name, (low, high) in (self.bounds or {}).items():
             at = pointer("bounds", name)
             if name not in known:
@@ -88,6 +88,10 @@ class ContinuationRequest(EquilibriaRequest):
     def varied_parameters(self) -> dict[str, str]:
         return {} if self.model.why_unknown(self.parameter) else {self.parameter: "/parameter"}
 
+    def samples_of(self, name: str) -> tuple[float, ...]:
+        shares = (i / (MOST_SAMPLES - 1) for i in range(MOST_SAMPLES))
+        return tuple(self.start * (1 - x) + self.stop * x for x in shares)
+
     def faults(self, limits: Limits) -> Iterator[Fault]:
         faults = list(super().faults(limits))
         yield from faults
@@ -95,6 +99,6 @@ class ContinuationRequest(EquilibriaRequest):
             yield from self.parameter_faults(self.parameter, "/parameter")
         for field, value in (("start", self.start), ("stop", self.stop)):
             if self.varied_parameters() and not self.model.admits(self.parameter, value):
-                yield Fault(f"/{field}", why_out_of_range(self.parameter, value))
+                yield Fault(f"/{field}", self.model.why_out_of_range(self.parameter, value))
         if not 0 < abs(self.stop - self.start) < math.inf:
             yield Fault("/stop", "start and stop must differ, by less than a double can hold.")

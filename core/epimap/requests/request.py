@@ -10,7 +10,8 @@ from pydantic import ValidationError, WrapValidator
 from epimap.errors import Fault, RequestError, pointer
 from epimap.limits import Limits
 from epimap.models.catalogue_spec import CatalogueModel
-from epimap.models.model import Model
+from epimap.models.model import Model, system_of
+from epimap.models.structure.infections import misstated
 from epimap.models.system import Start
 from epimap.models.written_spec import EquationsModel, FlowsModel
 from epimap.reading.document import Document
@@ -61,8 +62,9 @@ class ModelRequest(Fields):
     def built(self) -> Model:
         spec, initial = self.model, self.initial or {}
         start = Start(tuple(sorted({*initial, *self.varied_initial()})), self.initial is None)
-        structure = spec.structure(self.varied_parameters())
-        return Model(structure, spec.values, start, initial, tuple(spec.schedules.items()))
+        names, schedules = self.varied_parameters(), tuple(spec.schedules.items())
+        varied = tuple((name, self.samples_of(name)) for name in names)
+        return Model(spec.source(names), spec.values, start, initial, schedules, varied)
 
     def identity(self) -> dict[str, Any]:
         """What two submissions of one request have in common."""
@@ -72,17 +74,22 @@ class ModelRequest(Fields):
         """The parameters that this request gives many values, each with its pointer."""
         return {}
 
+    def samples_of(self, name: str) -> tuple[float, ...]:
+        """Some of a varied parameter's values, spread over its range."""
+        return ()
+
     def varied_initial(self) -> dict[str, str]:
         return {}
 
     def faults(self, limits: Limits) -> Iterator[Fault]:
         """Faults that no single field shows. A subclass adds its own."""
-        yield from self.model.faults(self.varied_parameters())
+        faults = list(self.model.faults(self.varied_parameters()))
+        yield from faults or self._infection_faults()
         yield from self._initial_faults()
 
     def parameter_faults(self, name: str, at: str) -> Iterator[Fault]:
         """Why it is no use to vary this parameter."""
-        used = self.built.system.parameters
+        used = self.built.stated.parameters
         if why := self.model.why_unknown(name):
             yield Fault(at, why)
         elif name not in used and name not in self.model.schedules:
@@ -95,16 +102,28 @@ class ModelRequest(Fields):
         fatal = self.model.fatal_faults(self.varied_parameters(), limits)
         return list(islice(fatal, _MOST_FAULTS)) or list(islice(self.faults(limits), _MOST_FAULTS))
 
+    def _infection_faults(self) -> Iterator[Fault]:
+        model = self.built
+        if model.member or model.stated.stages or not model.stated.new_infections:
+            return
+        for name in misstated(system_of(model.source), model.samples, model.system.infected):
+            yield Fault(
+                pointer("model", "new_infections", name),
+                f"new_infections.{name} is more than the equation of {name} gains by infection. "
+                f"Send the part of {name}'s next value that is newly infected, with any factor "
+                "for survival that the equation puts on it.",
+            )
+
     def _initial_faults(self) -> Iterator[Fault]:
         model, initial = self.built, self.initial or {}
         places = {name: pointer("initial", name) for name in initial} | self.varied_initial()
-        known = [*model.structure.compartments, *(["T"] * (model.reduction == "demography"))]
+        known = [*model.source.compartments, *(["T"] * (model.reduction == "demography"))]
         for name, place in places.items():
             if name == "T" and name not in known and model.member:
                 yield Fault(place, f"T is the sum of the compartments. Set {listed(known)}.")
             elif name not in known:
                 yield Fault(place, f"Unknown compartment {shown(name)}. {suggestion(name, known)}")
-            elif initial.get(name, 0) < 0 and model.system.nonnegative:
+            elif initial.get(name, 0) < 0 and model.stated.nonnegative:
                 detail = f"{name} starts at {shown(initial[name])}; it must be 0 or more."
                 yield Fault(pointer("initial", name), detail)
 
@@ -132,11 +151,11 @@ class OrbitRequest(ModelRequest):
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.outputs or self.built.system.columns))
+        return tuple(dict.fromkeys(self.outputs or self.built.stated.columns))
 
     def faults(self, limits: Limits) -> Iterator[Fault]:
         yield from super().faults(limits)
-        known = self.built.system.outputs
+        known = self.built.stated.outputs
         if self.outputs == []:
             yield Fault(
                 "/outputs", f"outputs is empty. Leave it out, or use {listed(known, 'or')}."

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from epimap.errors import Fault, pointer
 from epimap.limits import Limits
+from epimap.models.structure.probes import spread
 from epimap.reading.fields import Count, Fields, Number, PositiveCount, choice
 from epimap.reading.wording import listed, shown
 from epimap.requests.request import OrbitRequest
@@ -121,7 +122,7 @@ class SweepRequest(OrbitRequest):
     def numbers_per_point(self) -> int:
         widths = {measure: len(self.columns) for measure in BY_COLUMN}
         widths["orbit"] *= self.kept
-        widths["persists"] = len(self.built.system.infected)
+        widths["persists"] = len(self.built.stated.infected)
         return sum(widths.get(measure, 1) for measure in set(self.measures))
 
     @property
@@ -134,6 +135,14 @@ class SweepRequest(OrbitRequest):
             for index, axis in enumerate(self.axes)
             if axis.parameter is not None and not self.model.why_unknown(axis.parameter)
         }
+
+    def samples_of(self, name: str) -> tuple[float, ...]:
+        axis = next(each for each in self.axes if each.parameter == name)
+        if axis.values:
+            return spread(sorted({*axis.values}))
+        if next(axis.faults(""), None):
+            return (axis.start or 0.0,)
+        return tuple(axis.at(np.array(spread(range(axis.size)), np.int64)).tolist())
 
     def varied_initial(self) -> dict[str, str]:
         return {
@@ -173,9 +182,9 @@ class SweepRequest(OrbitRequest):
                 continue
             if self.built.reduction == "demography":
                 yield Fault(at, f"The demography system has no disease, so it has no {measure}.")
-            elif not self.built.system.strains:
+            elif not self.built.stated.strains:
                 yield Fault(at, f'{measure} needs the model\'s "infected", as in ["I"].')
-            elif measure == "R0" and self.built.system.new_infections is None:
+            elif measure == "R0" and self.built.stated.new_infections is None:
                 yield Fault(at, 'R0 needs the model\'s "new_infections", as in {"I": "b*S*I"}.')
         if self.kept > self.steps:
             yield Fault("/keep", f"keep is {self.kept}; it can be at most steps, {self.steps}.")

@@ -6,20 +6,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epimap.analysis.attractors.biology import biology_notices
+from epimap.analysis.attractors.biology import biology_notices, early_notices
 from epimap.analysis.attractors.periods import NOISE
+from epimap.analysis.attractors.persistence import NEGLIGIBLE
 from epimap.analysis.attractors.reach import LEAST_STEPS, Kind, Reached, least_period, reach
 from epimap.analysis.attractors.spectrum import (
+    TAIL,
     kaplan_yorke,
 )
-from epimap.analysis.iteration.jacobian import step_and_jacobian
+from epimap.analysis.iteration.counts import counts_round, final_counts
+from epimap.analysis.iteration.jacobian import NEUTRAL, step_and_jacobian, within_sums
 from epimap.analysis.iteration.multipliers import multipliers
 from epimap.analysis.iteration.orbits import Mask, Orbits, strain_sizes
 from epimap.analysis.iteration.seasons import season_of
-from epimap.analysis.iteration.start import columns_of, listed_states, stacked, starting_values
+from epimap.analysis.iteration.start import (
+    State,
+    columns_of,
+    listed_states,
+    stacked,
+    start_notices,
+    starting_values,
+    total_notices,
+)
 from epimap.analysis.iteration.stepping import SUPERSTABLE
 from epimap.analysis.notices import Notice, finite
-from epimap.kernels.tape import Array
+from epimap.models.expression import symbols_in
+from epimap.models.model import Model
+from epimap.models.tape import Array, Values
 from epimap.reading.wording import listed
 from epimap.requests.long_run import AttractorRequest
 
@@ -32,7 +45,7 @@ class Compartment:
     period: int | None
     """Its own, which may be shorter than the attractor's: 1 if it is constant."""
     persists: bool | None
-    """Whether it stays positive. Null, with a warning, where that could not be told."""
+    """Whether it does not dwindle to 0. Null, with a warning, where that could not be told."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +53,7 @@ class Attractor:
     kind: Kind
     period: int | None
     """1 at an equilibrium; null where there is none."""
-    points: list[dict[str, float]]
+    points: list[State]
     """A cycle's states in order; where there is no cycle, 2,048 successive states."""
     lyapunov: list[float | None]
     """Every exponent, per step, largest first."""
@@ -59,23 +72,24 @@ def attractor(request: AttractorRequest) -> Attractor:
     model, columns = request.built, request.columns
     system, values = model.system, starting_values(model)
     start = stacked(values, system.variables)
+    orbits = Orbits(system, values, season_of(model))
     end = reach(
-        Orbits(system, values, season_of(model)),
+        orbits,
         start[0],
         transient=request.transient,
         steps=request.steps,
         max_period=request.max_period,
         columns=columns,
     )
-    warnings = list(_warnings(end, request.steps))
+    warnings = [*_warnings(end, request.steps), *(start_notices(model) or total_notices(model))]
+    if not any(each.code == "probability_out_of_range" for each in warnings):
+        warnings += early_notices(orbits, start[0])
     if end.kind == "divergent" or not (end.lap or end.stretch) or not np.isfinite(end.state).all():
         unknown = dict.fromkeys(columns, Compartment(None, None, None, None, None))
         return Attractor(end.kind, None, [], [], [], None, unknown, end.steps, warnings)
 
-    path = end.path()
-    inputs = end.orbits.along(len(path))
-    series = columns_of(system, inputs, path, columns)
-    exponents, errors, inside = _exponents(end, path)
+    series = _with_counts(model, values, end, columns)
+    exponents, errors, inside = _exponents(end, end.path())
     order = np.argsort(-exponents, kind="stable")
     started = strain_sizes(system, start)[0] > 0
     warnings += _exponent_warnings(end, exponents, errors, inside, started)
@@ -95,13 +109,31 @@ def attractor(request: AttractorRequest) -> Attractor:
     )
 
 
+def _with_counts(
+    model: Model, start: Values, end: Reached, columns: tuple[str, ...]
+) -> dict[str, Array]:
+    """The columns along the attractor. A count has the value that this orbit leaves it at."""
+    system, orbits = model.system, end.orbits
+    # A stretch with no cycle is closed into one, so its first counts recall its last states.
+    lead = 0 if end.lap else len(system.counts)
+    path = orbits.path(end.state[None], (end.lap or TAIL) + lead - 1)[:, 0]
+    counts = counts_round(system, orbits.inputs, path, start)
+    summing = [k for k, x in system.counts.items() if k in symbols_in([x])]
+    if stopped := [name for name in summing if np.isfinite(counts[name]).all()]:
+        final = final_counts(model.whole, start, end.steps, stopped)
+        counts = counts_round(system, orbits.inputs, path, {**start, **final})
+    series = columns_of(system, orbits.along(len(path)) | counts, path, columns)
+    return {name: x[lead:] for name, x in series.items()}
+
+
 def _exponents(end: Reached, path: Array) -> tuple[Array, Array, Mask]:
     """The exponents, their errors, and which of them do not belong to an absent strain."""
     if end.stretch:
         return end.stretch.exponents, end.stretch.errors, end.stretch.inside
     jacobians = step_and_jacobian(end.orbits.system, end.orbits.along(end.lap), path)[1]
-    size = path.shape[1]
+    jacobians, size = within_sums(end.orbits.system, jacobians), len(end.orbits.system.free)
     logs = multipliers(jacobians)[1] if np.isfinite(jacobians).all() else np.full(size, np.nan)
+    logs[np.abs(logs) <= NEUTRAL] = 0
     return logs / end.lap, np.zeros(size), ~(logs > NOISE * 10)
 
 
@@ -116,23 +148,26 @@ def _dimension(kind: Kind, exponents: Array, errors: Array, inside: Mask) -> flo
 def _compartment(end: Reached, name: str, index: int, series: Array) -> Compartment:
     system, size = end.orbits.system, np.abs(series).max()
     with np.errstate(all="ignore"):
-        if end.stretch and not end.lap:
-            column = end.state.size + index
+        column = end.state.size + index
+        if end.stretch and not end.lap and np.isfinite(end.stretch.mean[column]):
             lows, highs = end.stretch.low[:, column], end.stretch.high[:, column]
             low, high, mean = lows.min(), highs.max(), end.stretch.mean[column]
-            lasts = highs[-1] > 1e-12 * high
+            sizes = np.maximum(np.abs(lows), np.abs(highs))
+            lasts = sizes[-1] > NEGLIGIBLE * sizes.max()
         else:
             low, high, mean = series.min(), series.max(), series.mean()
-            lasts = high > 0
+            lasts = size != 0
         period = (
             least_period(series / (size or 1), cyclic=end.lap > 0) if np.isfinite(size) else None
         )
-    verdict: bool | None = bool(low > 0 and lasts)
+    verdict: bool | None = bool(lasts)
+    if name in system.infected:
+        # One compartment of a strain can empty while the others go on.
+        verdict = bool(lasts or end.destiny.revived[0])
     for i, names in enumerate(system.strains.values()):
         if name in names:
-            verdict = None if end.destiny.doubtful[0, i] else bool(end.destiny.persists[0, i])
-            # One compartment of a strain can empty while the others go on.
-            verdict = verdict and bool(lasts or end.destiny.revived[0])
+            holds = None if end.destiny.doubtful[0, i] else bool(end.destiny.persists[0, i])
+            verdict = holds and verdict
     return Compartment(finite(low), finite(high), finite(mean), period, verdict)
 
 

@@ -2,10 +2,12 @@
 
 from functools import lru_cache
 
+import numpy as np
+
 from epimap.analysis.iteration.orbits import Orbits
 from epimap.analysis.notices import Notice
-from epimap.kernels.tape import Array, Tape
 from epimap.models.system import System
+from epimap.models.tape import Array, Tape, Values
 
 LONG_STRETCH = 2**14
 _FOLLOWED = "The equations were followed as written."
@@ -13,18 +15,46 @@ _FOLLOWED = "The equations were followed as written."
 
 @lru_cache(maxsize=64)
 def _tape(system: System) -> Tape:
-    return Tape({**system.nonnegative, **({":": system.recruitment} if system.recruitment else {})})
+    watched = {f"state:{name}": x for name, x in system.nonnegative.items()}
+    watched |= {f"leaving:{name}": x for name, x in system.probabilities.items()}
+    return Tape(watched | ({"recruitment:": system.recruitment} if system.recruitment else {}))
+
+
+def _negative(system: System, values: Values) -> dict[str, str]:
+    """For each kind of watched value that is negative somewhere, the first one's name."""
+    names = [name for name, x in _tape(system)(values).items() if np.any(x < 0)]
+    return {kind: name for kind, _, name in (x.partition(":") for x in reversed(names))}
+
+
+def out_of_range(compartment: str, where: str, step: int | None = None) -> Notice:
+    message = (
+        f"The probabilities of leaving {compartment}, or their sum, are outside 0 to 1 {where}, "
+        f"or a rate is negative. {_FOLLOWED} Use a rate, or cap the formula with min(1, ...)."
+    )
+    return Notice("probability_out_of_range", message, step)
+
+
+def probability_notices(system: System, values: Values, where: str) -> list[Notice]:
+    name = _negative(system, values).get("leaving") if system.probabilities else None
+    return [out_of_range(name, where)] if name else []
+
+
+def early_notices(orbits: Orbits, start: Array) -> list[Notice]:
+    """For the first stretch of the orbit from `start`, in which an outbreak peaks."""
+    values = orbits.visited(start, LONG_STRETCH) if orbits.system.probabilities else {}
+    return probability_notices(orbits.system, values, "on the orbit from initial")
 
 
 def biology_notices(orbits: Orbits, state: Array, lap: int) -> list[Notice]:
     """Over one lap, or over a long stretch where `lap` is 0."""
-    values = _tape(orbits.system)(orbits.visited(state, lap or LONG_STRETCH))
-    negative = [name for name, x in values.items() if (x < 0).any()]
+    negative = _negative(orbits.system, orbits.visited(state, lap or LONG_STRETCH))
     notices = []
-    if ":" in negative:
+    if "recruitment" in negative:
         message = f"Recruitment goes negative on the attractor, above capacity. {_FOLLOWED}"
         notices.append(Notice("negative_recruitment", message))
-    if names := [name for name in negative if name != ":"]:
-        message = f"{names[0]} goes negative on the attractor. {_FOLLOWED}"
+    if "state" in negative:
+        message = f"{negative['state']} goes negative on the attractor. {_FOLLOWED}"
         notices.append(Notice("negative_state", message))
+    if "leaving" in negative:
+        notices.append(out_of_range(negative["leaving"], "on the attractor"))
     return notices

@@ -6,9 +6,17 @@ import numpy as np
 
 from epimap.analysis.attractors.periods import Settled, settle
 from epimap.analysis.attractors.persistence import NEGLIGIBLE, watch
-from epimap.analysis.iteration.orbits import Indexes, Mask, Orbits, strain_sizes, variables_of
-from epimap.kernels.tape import Array
+from epimap.analysis.iteration.orbits import (
+    Indexes,
+    Mask,
+    Orbits,
+    inocula,
+    strain_sizes,
+    variables_of,
+    with_offspring,
+)
 from epimap.models.system import System
+from epimap.models.tape import Array
 
 _OPERATIONS = 10**9
 _MOST_REVIVALS = 2
@@ -94,7 +102,9 @@ def pursue(
         cycles.lap[lost.any(axis=1)] = 0
         settled = cycles.lap > 0
         persists = np.where(settled[:, None], present_on(now, cycles), ours & seen.persists | lost)
-        doubtful = ours & seen.doubtful & ~settled[:, None] & ~lost
+        # However faint it is, a strain lasts as long as one that gives rise to it.
+        fed = with_offspring(system, persists & ~seen.doubtful) & ours & ~settled[:, None]
+        persists, doubtful = persists | fed, ours & seen.doubtful & ~settled[:, None] & ~lost & ~fed
         revive = lost & (revivals[going] < _MOST_REVIVALS)[:, None]
         revivals[going] += revive.any(axis=1)
 
@@ -103,7 +113,8 @@ def pursue(
         restless = np.where(settled, cycles.neutral & ~cycles.arrived, restless & ~ended)
         restless &= 4 * size <= windows.last
         trace = NEGLIGIBLE * np.abs(seen.states).max(axis=1, keepdims=True)
-        states = np.where(variables_of(system, revive), np.where(trace, trace, 1e-12), seen.states)
+        traces = (revive @ inocula(system)) * np.where(trace, trace, 1e-12)
+        states = np.where(variables_of(system, revive), traces, seen.states)
         dead = variables_of(system, ours & ~persists & ~doubtful)
         cycles.point[~settled] = np.where(dead, 0, states)[~settled]
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from epimap.analysis.iteration.orbits import Indexes, Mask, Orbits, scale_of
-from epimap.kernels.tape import Array
+from epimap.models.tape import Array
 
 _CLOUD = 512
 

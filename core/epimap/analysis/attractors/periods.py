@@ -7,11 +7,13 @@ multipliers must show that it attracts, and the orbit must be seen to close in o
 A strain that is absent stays so, and the cycle is judged without it.
 """
 
+import math
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
+from epimap.analysis.iteration.growth import cycle_exponents
 from epimap.analysis.iteration.jacobian import NEUTRAL, spectral_radii
 from epimap.analysis.iteration.newton import iterate, largest
 from epimap.analysis.iteration.orbits import (
@@ -22,7 +24,8 @@ from epimap.analysis.iteration.orbits import (
     strain_sizes,
     variables_of,
 )
-from epimap.kernels.tape import Array
+from epimap.analysis.iteration.stepping import rare_strains
+from epimap.models.tape import Array
 
 _EXACT = 1e-13
 """A return this close, relative to the state, is as close as rounding allows."""
@@ -32,6 +35,7 @@ _FIRST_LOOK, _SHORT_LAP = 4, 16
 _SAME = 1e-3
 """A cycle that nearly repeats within its period may be a shorter one."""
 _LAPS, _ITERATIONS = 16, 80
+_LONGEST_WINDOW = 2**16
 
 
 @dataclass(frozen=True)
@@ -136,6 +140,23 @@ class _Candidates:
             slowing = (gains > 0).all(axis=0) & (gains[-1] <= gains[0] * np.sqrt(left))
             nears = np.where(self.radius[at] < 1 - 50 * NEUTRAL, late < early * expected, slowing)
             closing[alike] = nears | (late < early / 2) | (late < NOISE)
+        slow = np.flatnonzero(~closing & (self.radius[which] < 1 - NEUTRAL))
+        closing[slow] = self._spirals_in(which[slow], states[slow])
+        return closing
+
+    def _spirals_in(self, which: Indexes, states: Array) -> Mask:
+        """The same for an orbit that turns as it nears, over windows that hold whole turns."""
+        laps = 2 ** np.ceil(np.log2(np.maximum(-math.log(4) / np.log(self.radius[which]), _LAPS)))
+        windows, closing = (laps * self.lap[which]).astype(np.int64), np.zeros(which.size, bool)
+        for steps in np.unique(windows[(laps > _LAPS) & (windows <= _LONGEST_WINDOW)]).tolist():
+            alike = np.flatnonzero(windows == steps)
+            at, orbits = which[alike], self.orbits[which[alike]]
+            cycle = np.hstack(orbits.extent(self.point[at], self.lap[at]))
+            early, late = (
+                largest((np.hstack(orbits.extent(x, steps)) - cycle) / np.tile(self.scale[at], 2))
+                for x in (states[alike], orbits.advance(states[alike], steps))
+            )
+            closing[alike] = late < early / 2
         return closing
 
     def invaders(self) -> Mask:
@@ -144,12 +165,13 @@ class _Candidates:
         found = (strain_sizes(system, self.point) == 0) & (self.lap > 0)[:, None]
         # Over a long lap a product of slopes can underflow on the way, so that is taken in logs.
         long = np.flatnonzero(found.any(axis=1) & (self.lap > _SHORT_LAP))
-        growth = self.orbits[long].rare_growth(self.point[long], self.lap[long])
+        rare, values = rare_strains(system, alone=False), self.orbits.at(self.point)
+        growth = cycle_exponents(system, rare, values, long, self.lap[long]) * self.lap[long, None]
         for i, names in enumerate(system.strains.values()):
             rows, at = [system.variables.index(x) for x in names], np.flatnonzero(found[:, i])
             radii = np.zeros(len(found))
             radii[at] = spectral_radii(self.monodromy[at][:, rows][:, :, rows])
-            radii[long] = np.fmax(radii[long], np.exp(growth[:, i]))
+            radii[long] = np.exp(growth[:, i])
             found[:, i] &= ~(radii <= 1 + NEUTRAL)
         return np.asarray(found)
 

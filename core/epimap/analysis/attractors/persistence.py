@@ -14,9 +14,9 @@ from epimap.analysis.iteration.orbits import Mask, Orbits
 from epimap.analysis.iteration.start import stacked
 from epimap.analysis.iteration.stepping import blanks, carried, rare_strains, spoilt, state_step
 from epimap.kernels.recurrence import Batch, Recurrence
-from epimap.kernels.tape import Array
 from epimap.models.expression import ZERO, if_equal, if_less, symbol, total
 from epimap.models.system import System
+from epimap.models.tape import Array
 
 BLOCKS = 8
 NEGLIGIBLE = 1e-12
@@ -55,7 +55,7 @@ def _watched(system: System) -> Recurrence:
         _LOWEST: reduce(
             lambda low, x: if_less(x, low, x, low), system.nonnegative.values(), symbol(_LOWEST)
         ),
-        "watch:spoilt": symbol("watch:spoilt") + spoilt(system.sums),
+        "watch:spoilt": symbol("watch:spoilt") + spoilt(system.widest_columns),
     }
     for strain, names in system.strains.items():
         watch[f"sum:{strain}"] = symbol(f"sum:{strain}") + total(abs(symbol(x)) for x in names)
@@ -112,6 +112,8 @@ def _judged(sizes: Array, rates: Array) -> tuple[Mask, Mask, Mask]:
     steady = (np.ptp(sizes, axis=0) < math.log(3)) & ~falling & ~negligible
     # A strain that still falls may be nearing a level, however well it would grow if rare.
     holds = steady | growing | ((rare > rare_error) & ~(falling & ~negligible))
-    dies = ~holds & negligible & (rare < -rare_error)
+    # After an outbreak the susceptible may take years to build up again.
+    recovering = (np.diff(rates, axis=0) > 1e-9 * np.abs(rates[1:])).all(axis=0)
+    dies = ~holds & negligible & (rare < -rare_error) & ~recovering
     likely = np.where(negligible, rare > 0, ~falling | (changes[-1] > changes[0] / 2))
     return holds | (~dies & likely), ~holds & ~dies, growing

@@ -18,8 +18,8 @@ from epimap.analysis.attractors.spectrum import (
 )
 from epimap.analysis.iteration.orbits import Orbits, scale_of, strain_sizes, variables_of
 from epimap.analysis.notices import Notice
-from epimap.kernels.tape import Array
 from epimap.models.schedules import LONGEST_SEASON
+from epimap.models.tape import Array
 from epimap.requests.sweep import LONGEST_PERIOD
 
 Kind = Literal["equilibrium", "cycle", "quasiperiodic", "chaos", "divergent", "undetermined"]

@@ -13,8 +13,8 @@ from epimap.analysis.iteration.jacobian import step_and_jacobian
 from epimap.analysis.iteration.multipliers import generic_frame
 from epimap.analysis.iteration.orbits import Mask, Orbits, strain_sizes, variables_of
 from epimap.analysis.iteration.start import columns_of
-from epimap.kernels.tape import Array
 from epimap.models.system import System
+from epimap.models.tape import Array
 
 BLOCKS = 32
 TAIL = 2048
@@ -61,10 +61,11 @@ def measure_stretch(
 
     system, size = orbits.system, state.size
     absent = variables_of(system, strain_sizes(system, orbits.extent(state[None], 64)[1]) == 0)[0]
-    order, inside = np.argsort(absent, kind="stable"), int((~absent).sum()) or size
-    frame, blocks = generic_frame(inside, size), min(BLOCKS, steps)
+    order = np.array(system.free)[np.argsort(absent[system.free], kind="stable")]
+    inside = int((~absent[order]).sum()) or order.size
+    frame, blocks = generic_frame(inside, order.size), min(BLOCKS, steps)
     lengths = np.diff(np.arange(blocks + 1) * steps // blocks)
-    growth, sums = np.zeros((blocks, size)), np.zeros(size + len(columns))
+    growth, sums = np.zeros((blocks, order.size)), np.zeros(size + len(columns))
     low, high = np.full((blocks, sums.size), np.inf), np.full((blocks, sums.size), -np.inf)
     piece = max(_NUMBERS_AT_ONCE // size**2, 64)
     for block, length in enumerate(lengths.tolist()):
@@ -84,7 +85,7 @@ def measure_stretch(
         exponents = growth.sum(axis=0) / steps
         variance = ((growth / lengths[:, None] - exponents) ** 2).sum(axis=0) / (blocks - 1)
     errors = 3 * np.sqrt(variance / blocks)
-    return Stretch(steps, exponents, errors, np.arange(size) < inside, low, high, sums, state)
+    return Stretch(steps, exponents, errors, np.arange(order.size) < inside, low, high, sums, state)
 
 
 def motion(stretch: Stretch) -> Literal["chaos", "quasiperiodic", "undetermined"]:

@@ -1,56 +1,100 @@
 """Locating and naming the bifurcations between two points of a branch."""
 
-from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 from numpy.polynomial import polynomial
-from scipy.optimize import brentq
+from numpy.typing import NDArray
+from scipy.optimize import bisect, brentq, linear_sum_assignment
+from scipy.sparse.csgraph import connected_components
 
 from epimap.analysis.branches.curve import Curve, Point
 from epimap.analysis.iteration.jacobian import NEUTRAL
+from epimap.analysis.iteration.orbits import Mask
 
 Kind = Literal["fold", "flip", "transcritical", "branch", "neimark_sacker", "border_collision"]
+Spectrum = NDArray[np.complex128]
+
+_REAL = 1e-6
+"""A double eigenvalue that is real can come out with an imaginary part up to about this."""
+_NEIGHBOURS = 0.5
+"""More than two multipliers can move towards each other in one step along a branch."""
 
 
 class _OffCurveError(Exception):
     pass
 
 
-def crossings(curve: Curve, a: Point, b: Point) -> Iterator[tuple[Kind, Point]]:
+def crossings(curve: Curve, a: Point, b: Point) -> list[tuple[Kind, Point]]:
     """Where multipliers cross the unit circle, in order.
 
-    The kth largest modulus is continuous, whatever the multipliers do among themselves, so each
-    change in the count outside the circle brackets a root.
+    Each group of neighbouring multipliers is taken by itself, so that one going out does not hide
+    another coming in. A group's kth largest modulus is continuous, whatever its members do among
+    themselves, so each change in its count outside the circle brackets a root.
     """
-    # Tied strains keep a multiplier at 1, which would hide where another one passes it.
-    neutral = min(int((np.abs(x.multipliers - 1) <= NEUTRAL / 2).sum()) for x in (a, b))
-    before, after = a.signature[0], b.signature[0]
-    ranks = range(before, after) if before < after else range(before - 1, after - 1, -1)
-    for rank in ranks:
-        point, multiplier = _located(curve, a, b, rank, neutral)
-        if abs(abs(multiplier) - 1) > 1e-3:
-            yield "border_collision", point
-        elif abs(multiplier.imag) > 1e-6:
-            yield "neimark_sacker", point
-        elif multiplier.real < 0:
-            yield "flip", point
-        elif a.tangent[-1] * b.tangent[-1] < 0:
-            yield "fold", point
-        else:
-            # Where two branches cross, the equations give no tangent.
-            between = a.tangent + b.tangent
-            yield "branch", replace(point, tangent=between / np.linalg.norm(between))
+    found: list[tuple[Kind, Point]] = []
+    for group in _groups(a, b):
+        before, after = (int(_outside(_following(a, x)[group]).sum()) for x in (a, b))
+        for rank in range(min(before, after), max(before, after)):
+            point, multiplier = _located(curve, a, b, group, rank)
+            if abs(abs(multiplier) - 1) > 1e-3:
+                found += [("border_collision", point)] * switches(curve, a, b)
+            elif abs(multiplier.imag) > _REAL:
+                found.append(("neimark_sacker", point))
+            elif multiplier.real < 0:
+                found.append(("flip", point))
+            elif a.tangent[-1] * b.tangent[-1] < 0 and not a.transverse[group].all():
+                found.append(("fold", point))
+            else:
+                # Where two branches cross, the equations give no tangent.
+                between = a.tangent + b.tangent
+                found.append(("branch", replace(point, tangent=between / np.linalg.norm(between))))
+    return sorted(found, key=lambda event: float(event[1].position @ (b.position - a.position)))
 
 
-def _located(curve: Curve, a: Point, b: Point, rank: int, neutral: int) -> tuple[Point, complex]:
+def switches(curve: Curve, a: Point, b: Point) -> bool:
+    """Whether a kink lies between the points. A multiplier jumps at a pole too."""
+    return bool((curve.pieces(a.position) != curve.pieces(b.position)).any())
+
+
+def _outside(multipliers: Spectrum) -> Mask:
+    return np.abs(multipliers) > 1 + NEUTRAL / 2
+
+
+def _folded(point: Point) -> Spectrum:
+    """The multipliers as places to compare: with conjugates alike, the large ones drawn in, and
+    the transverse ones far from the others."""
+    values = point.multipliers / np.maximum(np.abs(point.multipliers) / 2, 1)
+    return np.asarray(values.real + 1j * np.abs(values.imag) + 10 * point.transverse)
+
+
+def _following(a: Point, other: Point) -> Spectrum:
+    """The multipliers of a point near `a`, in the order of those of `a`."""
+    distances = np.abs(_folded(a)[:, None] - _folded(other)) ** 2
+    return np.asarray(other.multipliers[linear_sum_assignment(distances)[1]])
+
+
+def _groups(a: Point, b: Point) -> list[Mask]:
+    """The multipliers of `a`, grouped with any that they could be mistaken for on the way to b."""
+    if (_outside(a.multipliers) == _outside(_following(a, b))).all():
+        return []
+    near = np.abs(_folded(a)[:, None] - _folded(a)) < _NEIGHBOURS
+    count, labels = connected_components(near)
+    return [labels == i for i in range(count)]
+
+
+def _located(curve: Curve, a: Point, b: Point, group: Mask, rank: int) -> tuple[Point, complex]:
     chord = b.position - a.position
     seen = {0.0: a, 1.0: b}
+    # Tied strains keep a multiplier at 1, which would hide where another one passes it.
+    neutral = min(int((np.abs(_following(a, x)[group] - 1) <= NEUTRAL / 2).sum()) for x in (a, b))
 
     def multiplier(point: Point) -> complex:
-        kept = np.sort(np.argsort(np.abs(point.multipliers - 1), kind="stable")[neutral:])
-        return complex(point.multipliers[kept][min(rank, kept.size - 1)])
+        values = _following(a, point)[group]
+        kept = values[np.argsort(np.abs(values - 1), kind="stable")[neutral:]]
+        return complex(kept[np.argsort(-np.abs(kept), kind="stable")][min(rank, kept.size - 1)])
 
     def excess(share: float) -> float:
         if share not in seen:
@@ -63,11 +107,16 @@ def _located(curve: Curve, a: Point, b: Point, rank: int, neutral: int) -> tuple
             seen[share] = point
         return abs(multiplier(seen[share])) - 1
 
-    try:
+    if min(abs(excess(0)), abs(excess(1))) <= NEUTRAL / 2:
+        # In a map that keeps area a pair lies on the circle, and leaves it only where it turns
+        # real. So the place to find is where the multiplier is first off the circle.
+        with suppress(_OffCurveError):
+            bisect(lambda x: excess(x) - NEUTRAL / 2, 0, 1, xtol=1e-14, disp=False)
+        point = seen[min((x for x in seen if excess(x) > NEUTRAL / 2), key=excess)]
+        return point, multiplier(point)
+    with suppress(_OffCurveError):
         if excess(0) * excess(1) < 0:
             brentq(excess, 0, 1, xtol=1e-14, disp=False)
-    except _OffCurveError:
-        pass
     share = min(seen, key=lambda share: abs(excess(share)))
     point = seen[share]
     inner = abs(multiplier(point) - 1) < 1e-3 and a.tangent[-1] * b.tangent[-1] > 0

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from epimap.analysis.branches.bifurcations import Kind, crossings
+from epimap.analysis.branches.bifurcations import Kind, crossings, switches
 from epimap.analysis.branches.curve import Curve, Point
-from epimap.kernels.tape import Array
+from epimap.models.tape import Array
 
 _LONGEST, _SHORTEST = 0.02, 1e-12
 _MOST_POINTS = 4000
@@ -157,7 +157,8 @@ class Trace:
                     return False
                 if _alike(a, b) and abs(b.tangent @ a.tangent) > 0.995:
                     continue
-                if a.signature != b.signature or a.tangent[-1] * b.tangent[-1] < 0:
+                changes = a.signature != b.signature or a.tangent[-1] * b.tangent[-1] < 0
+                if changes and switches(curve, a, b):
                     self.events.append(("border_collision", a))
                 self.points.append(b)
                 return True
@@ -166,8 +167,7 @@ class Trace:
 
 def _near(a: Point, b: Point) -> bool:
     """Whether nothing can have been stepped over."""
-    counted = a.signature == b.signature or a.signature[0] != b.signature[0]
-    return bool(a.tangent @ b.tangent > 0.995) and counted and _alike(a, b)
+    return bool(a.tangent @ b.tangent > 0.995) and _alike(a, b)
 
 
 def _alike(a: Point, b: Point) -> bool:

@@ -16,13 +16,14 @@ from epimap.analysis.branches.branch import Trace
 from epimap.analysis.branches.curve import Curve, Diagram, Point, WorkSpentError
 from epimap.analysis.iteration.orbits import scale_of
 from epimap.analysis.iteration.seasons import schedule_notices
-from epimap.analysis.iteration.start import columns_of, listed_states, start_at
+from epimap.analysis.iteration.start import State, listed_states, start_at, total_notices
 from epimap.analysis.notices import Notice
-from epimap.analysis.solutions.cycles import bounds_of, search_in
+from epimap.analysis.solutions.cycles import bounds_of, search_in, shown_round
 from epimap.analysis.solutions.equilibria import sis_candidates, solved_member
 from epimap.analysis.solutions.roots import Search, solve
-from epimap.kernels.tape import Array
 from epimap.models.model import Model
+from epimap.models.structure.probes import Probes
+from epimap.models.tape import Array
 from epimap.reading.wording import listed
 from epimap.requests.long_run import ContinuationRequest
 
@@ -51,7 +52,7 @@ class Bifurcation:
     value: float
     period: int
     """That of the branch on which it lies; at a flip, the shorter one."""
-    state: dict[str, float]
+    state: State
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,8 @@ class _Explorer:
     def __init__(self, diagram: Diagram, max_period: int) -> None:
         self.diagram, self.max_period = diagram, max_period
         self.traces: list[Trace] = []
-        self.events: list[tuple[Kind, Array, float]] = []
-        """Each bifurcation's kind, states and value."""
+        self.events: list[tuple[Kind, Array, float, Curve]] = []
+        """Each bifurcation's kind, states and value, and the curve on which it was met."""
         self.skipped = False
         self._fresh: deque[Trace] = deque()
 
@@ -99,7 +100,7 @@ class _Explorer:
         if point is None:
             self.skipped = True
             return
-        self.skipped |= curve.slides or bool((np.abs(point.multipliers - 1) < 1e-12).any())
+        self.skipped |= bool(curve.slides) or bool((np.abs(point.multipliers - 1) < 1e-12).any())
         trace = self._begun(curve, [point])
         if not trace.extend():
             trace.turn_round()
@@ -119,7 +120,7 @@ class _Explorer:
             sides = [np.sign(other.value(first.position) - value) for other, first in shoots]
             invades = self.diagram.box.nonnegative and curve.held.any()
             kind = "transcritical" if invades or sorted(sides) == [-1, 1] else "branch"
-        self.note(kind, path, value)
+        self.note(curve, kind, point)
         arms = [arm for arm in shoots if self._is_new(*arm)]
         for other, first in arms[:1]:
             root = replace(first, position=other.position(path[0], value))
@@ -139,16 +140,28 @@ class _Explorer:
         inside = self.diagram.box.holds(self.diagram.at(value), path[:, None])[0]
         return inside and 0 <= point.position[-1] <= 1 and not self._known(path, value)
 
-    def note(self, kind: Kind, path: Array, value: float) -> None:
+    def note(self, curve: Curve, kind: Kind, point: Point) -> None:
+        """Keep each kind at a place once. A branch point is no fold for being one's turning point,
+        as a pitchfork is on its arms, unless one curve has both."""
+        path, value = curve.path(point.position), curve.value(point.position)
         width, scale = self.diagram.high - self.diagram.low, scale_of(self.diagram.typical)
-        for known, states, at in self.events:
-            same = known == kind or {known, kind} <= {"branch", "transcritical", "fold"}
-            near = (np.abs(states - path[0]) <= 1e-4 * np.maximum(scale, np.abs(path[0]))).all(
-                axis=1
-            )
-            if same and len(states) == len(path) and abs(at - value) <= 1e-7 * width and near.any():
-                return
-        self.events.append((kind, path, value))
+        reach = 1e-4 * np.maximum(scale, np.abs(path[0]))
+        here = {
+            known: i
+            for i, (known, states, at, _) in enumerate(self.events)
+            if len(states) == len(path)
+            and abs(at - value) <= 1e-7 * width
+            and (np.abs(states - path[0]) <= reach).all(axis=1).any()
+        }
+        crossing = [here[x] for x in ("branch", "transcritical") if x in here]
+        if kind in here or (crossing and kind in ("branch", "transcritical")):
+            return
+        if kind == "fold" and crossing and self.events[crossing[0]][3] is not curve:
+            return
+        turned = "fold" in here and self.events[here["fold"]][3] is not curve
+        if turned and kind in ("branch", "transcritical"):
+            del self.events[here["fold"]]
+        self.events.append((kind, path, value, curve))
 
 
 @np.errstate(all="ignore")
@@ -162,7 +175,15 @@ def continuation(request: ContinuationRequest) -> Continuation:
     seeds = _seeds(model, search, name, values, unit, 0.25)[0]
     typical = _typical(seeds, search)
     diagram = Diagram(
-        search.orbits[0], name, low, high, search.box, search.sums, typical, _OPERATIONS
+        search.orbits[0],
+        name,
+        low,
+        high,
+        search.box,
+        search.sums,
+        typical,
+        _OPERATIONS,
+        Probes(model.system, model.samples),
     )
     explorer, longest = _Explorer(diagram, request.max_period), max(request.max_period, unit)
     try:
@@ -180,20 +201,22 @@ def continuation(request: ContinuationRequest) -> Continuation:
         cut_short += range(period, longest + 1, unit)
         for trace in explorer.traces:
             for kind, point in trace.events:
-                explorer.note(
-                    kind, trace.curve.path(point.position), trace.curve.value(point.position)
-                )
+                explorer.note(trace.curve, kind, point)
 
     found = [
-        Bifurcation(kind, value, len(path), _shown(diagram, path[:1], value)[0])
-        for kind, path, value in explorer.events
+        Bifurcation(kind, value, len(path), _shown(model, diagram, path, value))
+        for kind, path, value, _ in explorer.events
     ]
     return Continuation(
         parameter=name,
-        branches=sorted(map(_branch, explorer.traces), key=lambda each: each.period),
+        branches=sorted((_branch(model, x) for x in explorer.traces), key=lambda each: each.period),
         bifurcations=sorted(found, key=lambda each: (each.value, each.period)),
         bounds=bounds_of(search),
-        warnings=[*schedule_notices(request.built), *_warnings(explorer, sorted({*cut_short}))],
+        warnings=[
+            *schedule_notices(request.built),
+            *total_notices(request.built),
+            *_warnings(explorer, sorted({*cut_short})),
+        ],
     )
 
 
@@ -210,10 +233,7 @@ def _seeds(
         inside = [x for x in found if search.box.holds(orbits.given({name: x[1]}), x[0][None])[0]]
         return inside, False
     roots = search.cycles(period, share, exactly=period > (search.orbits.season.period or 1))
-    for path, case in zip(roots.paths, roots.case, strict=True):
-        start = search.starts[case]
-        if np.allclose(search.sums @ path[0], search.sums @ start, 1e-6, 1e-12):
-            found.append((path, float(values[case])))
+    found = [(path, float(values[i])) for path, i in zip(roots.paths, roots.case, strict=True)]
     return found, roots.exhausted
 
 
@@ -224,20 +244,20 @@ def _typical(seeds: list[Seed], search: Search) -> Array:
     return np.where(found > 0, found, found.max() or (search.box.high - search.box.low) / 8)
 
 
-def _shown(diagram: Diagram, path: Array, value: float) -> list[dict[str, float]]:
-    orbits = diagram.at(value)
-    return listed_states(columns_of(orbits.system, orbits.along(len(path)), path))
+def _shown(model: Model, diagram: Diagram, path: Array, value: float) -> State:
+    start = start_at(model, {diagram.parameter: value})
+    return listed_states(shown_round(diagram.at(value), start, path))[0]
 
 
-def _branch(trace: Trace) -> Branch:
+def _branch(model: Model, trace: Trace) -> Branch:
     curve, points = trace.curve, trace.points
     if points[0].position[-1] > points[-1].position[-1]:
         points = points[::-1]
     values = np.array([curve.value(each.position) for each in points])
     states = np.array([curve.state(each.position) for each in points])
     orbits = curve.diagram.at(values)
-    inputs = orbits.later(np.arange(curve.lap)[:, None]).inputs
-    columns = columns_of(orbits.system, inputs, orbits.path(states, curve.lap - 1))
+    start = start_at(model, {curve.diagram.parameter: values})
+    columns = shown_round(orbits, start, orbits.path(states, curve.lap - 1))
     return Branch(
         period=curve.lap,
         values=values,

@@ -5,17 +5,24 @@ Positions are (x, λ) in units of a typical state and of the parameter's range. 
 where a strain invades, and along a closed population's continuum.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+import operator
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import null_space
 
 from epimap.analysis.iteration.jacobian import NEUTRAL
-from epimap.analysis.iteration.orbits import Orbits, scale_of
-from epimap.analysis.solutions.region import Box, conserved
-from epimap.kernels.tape import Array
+from epimap.analysis.iteration.orbits import Mask, Orbits, scale_of
+from epimap.analysis.iteration.start import by_name
+from epimap.analysis.solutions.region import Box, rows_of
+from epimap.models.derivative import KINKS
+from epimap.models.expression import ordered
+from epimap.models.structure.probes import Probes
+from epimap.models.structure.sums import conserved_sums
+from epimap.models.system import System
+from epimap.models.tape import Array, Tape
 
 
 class WorkSpentError(Exception):
@@ -37,6 +44,18 @@ class Diagram:
     """A size for each variable."""
     work: float
     """The operations that are left."""
+    probes: Probes
+    _faces: dict[bytes, Array] = field(default_factory=dict)
+
+    def sums_without(self, absent: Mask) -> Array:
+        """The sums that are conserved where these variables are 0."""
+        if (key := absent.tobytes()) not in self._faces:
+            system, names = self.orbits.system, np.array(self.orbits.system.variables)
+            there, gone = names[~absent].tolist(), names[absent].tolist()
+            self._faces[key] = rows_of(
+                system, conserved_sums(self.probes, system.step, there, gone)
+            )
+        return self._faces[key]
 
     def at(self, value: float | Array) -> Orbits:
         return self.orbits.given({self.parameter: value})
@@ -58,6 +77,8 @@ class Point:
     monodromy: Array
     multipliers: NDArray[np.complex128]
     """Largest modulus first, without those of conserved sums."""
+    transverse: Mask
+    """Whether each belongs to the variables that the branch holds at 0."""
 
     @cached_property
     def signature(self) -> tuple[int, int]:
@@ -65,6 +86,12 @@ class Point:
         negative, as odd or even."""
         outside = self.multipliers[np.abs(self.multipliers) > 1 + NEUTRAL / 2]
         return outside.size, int(np.count_nonzero((outside.imag == 0) & (outside.real < 0))) % 2
+
+
+@lru_cache(maxsize=64)
+def _kinks(system: System) -> Tape:
+    nodes = (x for x in ordered(system.step.values()) if x.op in KINKS)
+    return Tape({str(i): reduce(operator.sub, node.args) for i, node in enumerate(nodes)})
 
 
 class Curve:
@@ -77,9 +104,9 @@ class Curve:
         while (leaks := self.held & jacobian[:, np.append(~self.held, True)].any(axis=1)).any():
             self.held &= ~leaks
 
-        free, values = ~self.held, np.linspace(diagram.low, diagram.high, 9)[1:-1]
-        sums = conserved(diagram.at(values), diagram.box, free)[:, free] * size[free]
-        self.slides = len(sums) > len(diagram.sums)
+        free = ~self.held
+        sums = diagram.sums_without(self.held)[:, free] * size[free]
+        self.slides = len(sums) > np.count_nonzero(diagram.sums[:, free].any(axis=1))
         """Whether it is one of a continuum of such curves, even with the model's sums fixed."""
         inner = null_space(sums) if sums.size else np.eye(size[free].size)
         self._moves = np.zeros((state.size + 1, inner.shape[1] + 1))
@@ -104,6 +131,12 @@ class Curve:
     def margins(self, position: Array) -> Array:
         """How far inside each wall of the box a position is."""
         return self.diagram.box.margins(self.diagram.at(self.value(position)), self.state(position))
+
+    def pieces(self, position: Array) -> Mask:
+        """Which side of each `min`, `max` and `abs` a lap is on."""
+        orbits, path = self.diagram.at(self.value(position)), self.path(position)
+        gaps = _kinks(orbits.system)(orbits.along(self.lap) | by_name(orbits.system, path))
+        return np.array([np.broadcast_to(x > 0, self.lap) for x in gaps.values()], dtype=bool)
 
     def _equations(self, position: Array) -> tuple[Array, Array, Array]:
         """The residual and its Jacobian, in the directions that are free, and the monodromy."""
@@ -139,12 +172,13 @@ class Curve:
             position = position + step
             if size < 1e-13 or before / 2 < size < 1e-9:
                 tangent /= np.linalg.norm(tangent)
-                return Point(position, tangent, monodromy, self._multipliers(monodromy))
+                return Point(position, tangent, monodromy, *self._multipliers(monodromy))
             before = size
         return None
 
-    def _multipliers(self, monodromy: Array) -> NDArray[np.complex128]:
+    def _multipliers(self, monodromy: Array) -> tuple[NDArray[np.complex128], Mask]:
         inner = self._moves[:-1, :-1]
         blocks = [inner.T @ monodromy @ inner, monodromy[self.held][:, self.held]]
         values = np.concatenate([[], *(np.linalg.eigvals(x) for x in blocks if x.size)]) + 0j
-        return np.asarray(values[np.argsort(-np.abs(values), kind="stable")])
+        order = np.argsort(-np.abs(values), kind="stable")
+        return values[order], order >= len(blocks[0])

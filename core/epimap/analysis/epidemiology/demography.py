@@ -11,20 +11,25 @@ from epimap.analysis.attractors.biology import biology_notices
 from epimap.analysis.attractors.destiny import Windows, pursue
 from epimap.analysis.attractors.identity import merged
 from epimap.analysis.attractors.reach import Reached, reach
-from epimap.analysis.epidemiology.disease_free import host_equilibrium, host_start, with_no_disease
+from epimap.analysis.epidemiology.disease_free import (
+    host_equilibrium,
+    host_start,
+    nudged,
+    trends,
+    with_no_disease,
+)
 from epimap.analysis.epidemiology.invasion import Residence
-from epimap.analysis.epidemiology.next_generation import generations
 from epimap.analysis.iteration.jacobian import spectral_radii, stability, step_and_jacobian
 from epimap.analysis.iteration.newton import slackest
 from epimap.analysis.iteration.orbits import Orbits
 from epimap.analysis.iteration.seasons import season_of
 from epimap.analysis.iteration.start import starting_values
 from epimap.analysis.notices import Code, Notice, finite
-from epimap.kernels.tape import Array, Tape, Values
 from epimap.models.model import Model
 from epimap.models.parameters import split
 from epimap.models.recruitment import NONE
-from epimap.models.system import SETTLES, Host, cured_name
+from epimap.models.system import CLOCK, SETTLES, Host, cured_name
+from epimap.models.tape import Array, Tape, Values
 
 Regime = Literal[
     "equilibrium",
@@ -97,24 +102,40 @@ def host_facts(model: Model, values: Values) -> HostFacts:
     if known and known.demography.regime != "undetermined":
         return known
     if model.member and model.reduction in ("limiting", "proportions"):
-        alone = replace(model, structure=replace(model.member, reduction="demography"))
+        alone = replace(model, source=replace(model.member, reduction="demography"))
         return replace(host_facts(alone, starting_values(alone)), end=None)
     if not system.uninfected:
         return HostFacts(Demography("equilibrium", None, None, 1))
 
-    orbits = Orbits(system.without_disease, values, season_of(model))
-    end = reach(orbits, host_start(system, values)[0])
+    orbits = Orbits(system.without_disease, values, season_of(model), vectors_of=system)
+    start = host_start(system, values)[0]
+    if not known and _grows_steadily(orbits, start):
+        return HostFacts(Demography("growth", None, None, None), _shared_Rd(model, values))
+    end = reach(orbits, start)
+    if end.destiny.cycles.repelling[0]:
+        end = reach(end.orbits, nudged(end.state))
     facts = known or _equilibrium_facts(model, values)
     regime: Regime = "undetermined" if end.kind == "divergent" else end.kind
     if end.kind == "divergent" and not end.destiny.negative[0]:
         regime = "growth"
-    elif end.lap and not end.state.any() and empty_means_extinct(model, values):
+    elif end.lap and not end.state.any() and system.structure.can_die_out:
         regime = "decline" if _is_geometric(model) else "extinction"
-    closed = end.lap > 0 and _slides(end)
+    closed = system.structure.closed or (end.lap > 0 and _slides(end))
     period = end.period if regime in ("equilibrium", "cycle") else None
     warnings = [] if closed else _host_warnings(end, regime)
     demography = replace(facts.demography, regime=regime, period=period)
     return HostFacts(demography, facts.Rd, closed, warnings, end)
+
+
+def _grows_steadily(orbits: Orbits, start: Array) -> bool:
+    """Whether a variable gains as much after a million steps as before, as with births and no
+    deaths. That never overflows, as growth by a factor does."""
+    for steps in (2**7, 2**12, min(2**17, Windows.within_bound(orbits.system).last)):
+        gains = trends(orbits, start[None], steps)[:, 0]
+        rises = ((gains > 0) & (gains < math.inf)).all(axis=0)
+        if not rises.any():
+            return False
+    return bool((rises & (gains[-1] >= 0.999 * gains[1])).any())
 
 
 def _slides(end: Reached) -> bool:
@@ -126,9 +147,14 @@ def _slides(end: Reached) -> bool:
 def _equilibrium_facts(model: Model, values: Values) -> HostFacts:
     host, size, stable = model.system.without_disease, None, None
     state = host_equilibrium(model.system, values) if not host.timed else np.zeros((1, 1))
-    if np.isfinite(state).all() and state.any():
+    structure = model.system.structure
+    if np.isfinite(state).all() and (state.any() or structure.closed):
         radius = spectral_radii(step_and_jacobian(host, values, state)[1])[0]
         size = float(state.sum())
+        if structure.closed and structure.counts:
+            # Some of a closed population may be in counts, or be on their way there.
+            held = {x.pivot for x in structure.tallies if min(x.weights.values()) > 0}
+            size = float(host_start(model.system, values).sum() + sum(values[x] for x in held))
         stable = {"stable": True, "unstable": False}.get(stability(radius))
     return HostFacts(Demography("undetermined", size, stable, None), _shared_Rd(model, values))
 
@@ -142,18 +168,6 @@ def _shared_Rd(model: Model, values: Values) -> float | None:
     if own & {"birth_rate", "death_rate", "survival_probability"}:
         return math.nan
     return float(Tape({"Rd": member.host.Rd})(values)["Rd"])
-
-
-def empty_means_extinct(model: Model, values: Values) -> bool:
-    """Whether all variables at 0 is the end of the host. It is not if S is left implicit, as in
-    a model of I and R alone, and infection then goes on there."""
-    system = model.system
-    if model.member or system.stages or not (system.uninfected and system.strains):
-        return model.reduction in ("full", "demography") and bool(system.uninfected)
-    # A host helps its disease to grow. The immune, or a lack of hosts in the equations, do not.
-    hosts = np.outer([0, 1], np.abs(host_start(system, values)[0]) + 1)
-    factors = np.max([x.growth_factor for x in generations(system, values, hosts).values()], axis=0)
-    return not factors[0] >= factors[1]
 
 
 def _host_warnings(end: Reached, regime: Regime) -> list[Notice]:
@@ -220,4 +234,5 @@ def residence_of(model: Model, values: Values, host: HostFacts) -> Residence | N
     if not (host.end.lap or host.end.stretch) or not np.isfinite(host.end.state).all():
         return None
     state = with_no_disease(system, host.end.state[None])
-    return Residence(orbits.later(host.end.steps), state[0], host.end.lap)
+    clock = host.end.orbits.inputs[CLOCK]
+    return Residence(orbits.given({CLOCK: clock}), state[0], host.end.lap)

@@ -1,6 +1,7 @@
 """How fast a rare strain grows along an attractor, and the threshold that goes with that."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from epimap.analysis.iteration.jacobian import NEUTRAL
 from epimap.analysis.iteration.multipliers import log_radius
-from epimap.analysis.iteration.orbits import Orbits, strain_sizes
+from epimap.analysis.iteration.orbits import Orbits, inocula, strain_sizes
 from epimap.analysis.iteration.start import by_name
 from epimap.analysis.iteration.stepping import (
     blanks,
@@ -19,11 +20,13 @@ from epimap.analysis.iteration.stepping import (
     weight_name,
 )
 from epimap.kernels.recurrence import Batch, Recurrence
-from epimap.kernels.tape import Array, Tape
 from epimap.models.system import System
+from epimap.models.tape import Array, Tape
 
 _BLOCKS = 64
 _OPERATIONS = 2 * 10**8
+_TRACE, _FOLDS, _LONGEST_CHECK = 1e-140, 30, 2**16
+"""A real trace is watched over windows in which it should change e^30-fold, if those are short."""
 
 
 @dataclass(frozen=True)
@@ -127,6 +130,7 @@ def invasion_exponents(
     chaotic. Where a sign is in doubt, the orbit is followed four times as far. A call that
     is one of many gets a `share` of the work.
     """
+    always = residence.orbits.system.structure.always_invade
     for longer in (1, 4):
         pairs = zip(
             residence.orbits.system.strains,
@@ -134,8 +138,29 @@ def invasion_exponents(
             strict=True,
         )
         found = {name: Estimate(float(x), float(e)) for name, x, e in pairs if name in strains}
+        found |= dict.fromkeys({*strains} & {*always}, Estimate(math.inf))
         if not any(abs(each.value) < 2 * each.error for each in found.values()):
             break
+    return found
+
+
+def contradicted(residence: Residence, exponents: Mapping[str, Estimate]) -> list[str]:
+    """The strains of which a real trace, let in on a cycle, goes against its exponent's sign."""
+    orbits, system, lap, found = residence.orbits, residence.orbits.system, residence.lap, []
+    for i, (name, inoculum) in enumerate(zip(system.strains, inocula(system), strict=True)):
+        rate = exponents[name].value if name in exponents else math.nan
+        if not (lap and _FOLDS / _LONGEST_CHECK < abs(rate) < _FOLDS):
+            continue
+        steps, start = (
+            lap * math.ceil(_FOLDS / abs(rate) / lap),
+            residence.state + _TRACE * inoculum,
+        )
+        states = orbits.path(start[None], 2 * steps, steps)[1:, 0]
+        early, late = strain_sizes(system, orbits.extent(states, steps)[1])[:, i]
+        # Over a long season the trace can leave the range of a double, or cease to be rare.
+        rare = min(early, late) > 0 and max(early, late) < math.sqrt(_TRACE)
+        if (rare or lap == 1) and (late > early) != (rate > 0):
+            found.append(name)
     return found
 
 

@@ -9,10 +9,11 @@ from scipy.linalg import eig
 from epimap.analysis.iteration.jacobian import spectral_radii
 from epimap.analysis.iteration.newton import newton_steps, own_units
 from epimap.analysis.iteration.start import by_name
-from epimap.kernels.tape import Array, Tape, Values
 from epimap.models.derivative import derivative, tangent_name, tangents
 from epimap.models.expression import ZERO, Expr, substitute, symbol
+from epimap.models.rewriting import CANCELLED
 from epimap.models.system import System
+from epimap.models.tape import Array, Tape, Values
 
 
 @lru_cache(maxsize=64)
@@ -20,7 +21,7 @@ def _linear(system: System) -> dict[str, Expr]:
     """(F + V)·u and F·u for a rare infection u, and the infected that arise from none."""
     new = system.new_infections or dict.fromkeys(system.infected, ZERO)
     parts = {f"all:{k}": system.step[k] for k in system.infected}
-    slopes = derivative(parts | {f"new:{k}": new[k] for k in new}, _rare(system))
+    slopes = system.slopes(parts | {f"new:{k}": new[k] for k in new}, _rare(system))
     imported = {f"imported:{k}": system.step[k] for k in system.infected}
     return substitute(slopes | imported, dict.fromkeys(system.infected, ZERO))
 
@@ -36,10 +37,8 @@ def _tape(system: System) -> Tape:
 
 @lru_cache(maxsize=64)
 def _sensitivity(system: System) -> tuple[Tape, Tape]:
-    moves = tangents([*system.parameters, *system.uninfected])
-    return Tape(derivative(system.without_disease.step, moves)), Tape(
-        derivative(_linear(system), moves)
-    )
+    moves, host = tangents([*system.parameters, *system.uninfected]), system.without_disease
+    return Tape(host.slopes(host.step, moves)), Tape(derivative(_linear(system), moves))
 
 
 @dataclass(frozen=True)
@@ -61,6 +60,22 @@ class Generations:
         lifetimes = np.linalg.inv(np.eye(self.V.shape[1]) - self.V[at])
         R0[at] = spectral_radii(self.F[at] @ lifetimes)
         return R0
+
+    @property
+    def signed(self) -> bool:
+        """Whether, at the first point, a case of some age causes fewer than no infections.
+
+        The theory of R0 rules that out. V itself may have negative entries, as a delay's has.
+        """
+        F, V = self.F[0], self.V[0]
+        cases, sizes = F, np.abs(F)
+        for _ in range(2 * len(F)):
+            if (-CANCELLED * np.abs(F).max() > F).any() or (
+                F @ cases < -CANCELLED * (F @ sizes)
+            ).any():
+                return True
+            cases, sizes = V @ cases, np.abs(V) @ sizes
+        return False
 
 
 def generations(system: System, values: Values, hosts: Array) -> dict[str, Generations]:

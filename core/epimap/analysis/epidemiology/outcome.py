@@ -6,8 +6,10 @@ from typing import Literal
 
 from epimap.analysis.epidemiology.invasion import Estimate
 from epimap.analysis.epidemiology.reproduction import Reproduction, strongest
-from epimap.analysis.epidemiology.residents import Trial
+from epimap.analysis.epidemiology.residents import Strains, Trial
+from epimap.analysis.iteration.jacobian import NEUTRAL
 from epimap.analysis.notices import Notice
+from epimap.models.structure.parts import Structure
 from epimap.reading.wording import listed
 
 Outcome = Literal[
@@ -44,59 +46,70 @@ def undetermined(why: str) -> Verdict:
 
 
 def by_invasion(
-    strains: list[str],
+    structure: Structure,
     alone: Mapping[str, Estimate],
-    between: Mapping[str, Mapping[str, Estimate]],
+    residents: Mapping[Strains, Mapping[str, Estimate]],
     trials: list[Trial],
     *,
-    extinct_if_empty: bool,
-    closed: bool,
+    at_rest: bool,
 ) -> Verdict:
-    """`alone` holds the exponents without disease, and `between` those by resident and invader.
+    """`alone` holds the exponents without disease, and `residents` those beside lasting strains.
 
-    An end counts if no strain can invade it, or if an orbit with every strain went there.
+    An end counts if no strain can invade it, or if an orbit with every strain went there. The
+    host is `at_rest` if it stays at an equilibrium without the disease.
     """
-    for resident, exponents in {"": alone, **between}.items():
+    strains = list(structure.strains)
+    mixed = [x for x in trials if len(x.entrants) == len(strains)]
+    if at_rest and (tied := _tied(residents, mixed)):
+        return Verdict("neutral", [name for name in strains if name in tied])
+    for resident, exponents in {frozenset(): alone, **residents}.items():
         signs = {name: each.sign for name, each in exponents.items()}
         if signs and max(signs.values()) == 0:
             unsure = listed([name for name, sign in signs.items() if sign == 0])
-            where = f"beside {resident}" if resident else "without disease"
+            where = f"beside {listed(sorted(resident))}" if resident else "without disease"
             return undetermined(f"the exponent of {unsure} {where} is within its error of 0")
+    if len(strains) > 2 and any(x.survivors is None for x in mixed):
+        return undetermined("an orbit with every strain did not settle which of them persist")
 
-    def resists(exponents: Mapping[str, Estimate]) -> bool:
-        return all(each.sign < 0 for each in exponents.values())
-
-    ends = {frozenset([name]) for name, exponents in between.items() if resists(exponents)}
-    mixed = [x for x in trials if len(x.entrants) == len(strains)]
-    wiped = [x for x in mixed if x.empty and extinct_if_empty]
+    wiped = [x for x in mixed if x.empty and structure.can_die_out]
+    ends = {end for end, exponents in residents.items() if _resists(exponents)}
     ends |= {x.survivors for x in mixed if x.survivors}
-    warnings = []
-    if len(strains) > 2:
-        if any(x.survivors is None for x in mixed):
-            return undetermined("an orbit with every strain did not settle which of them persist")
-        message = (
-            f"With {len(strains)} strains the outcome rests on each strain alone and on "
-            f"{len(mixed)} starts with all of them. Other starts may end otherwise."
-        )
-        warnings.append(Notice("work_limit", message))
-    elif not ends and not wiped and len(between) == 2:
+    if not ends and not wiped and len(residents) == len(strains) == 2:
         ends = {frozenset(strains)}
     winners = [name for name in strains if any(name in end for end in ends)]
+    # An epidemic can invade and then burn out, as it does in a closed population.
+    burnt_out = [x for x in mixed if x.survivors == frozenset() and not any(x is y for y in wiped)]
+    safe = bool(alone) and _resists(alone)
 
-    safe = bool(alone) and resists(alone)
+    warnings = []
     if wiped and (safe or ends):
         message = "From some starts the disease wipes out its host, and from others it does not."
         warnings.append(Notice("depends_on_initial", message))
-    if ends and (safe or len(ends) > 1):
-        options = ["no strain"] * safe + sorted(listed(sorted(end)) for end in ends)
+    stays_out = safe or any(x.end.lap for x in burnt_out)
+    if ends and (stays_out or len(ends) > 1):
+        options = ["no strain"] * stays_out + sorted(listed(sorted(x)) for x in ends)
         message = f"What persists depends on the start: {'; or '.join(options)}."
         return Verdict("bistable", winners, [*warnings, Notice("depends_on_initial", message)])
     if wiped and not safe and (not ends or mixed[0].empty):
         return Verdict("extinction", [], warnings)
     if ends:
         several: Outcome = "coexistence" if len(winners) > 1 else "exclusion"
-        return Verdict("endemic" if len(strains) == 1 else several, winners, warnings)
-    # An epidemic in a closed population can invade, and then burn out.
-    if safe or (closed and all(x.survivors == frozenset() for x in mixed)):
+        return Verdict("endemic" if structure.one_disease else several, winners, warnings)
+    if safe or (burnt_out and len(burnt_out) == len(mixed)):
         return Verdict("disease_free", [], warnings)
     return undetermined("the orbits with the disease in them diverge or do not settle")
+
+
+def _resists(exponents: Mapping[str, Estimate]) -> bool:
+    return all(each.sign < 0 for each in exponents.values())
+
+
+def _tied(residents: Mapping[Strains, Mapping[str, Estimate]], mixed: list[Trial]) -> Strains:
+    """The strains that every mixture ends with, if each is exactly neutral beside the others."""
+    ends = {each.survivors for each in mixed}
+    tied = ends.pop() if len(ends) == 1 else None
+    if not tied or len(tied) < 2:
+        return frozenset()
+    rows = [residents.get(frozenset([name]), {}) for name in tied]
+    exact = [[x for k, x in row.items() if k in tied and abs(x.value) <= NEUTRAL] for row in rows]
+    return tied if all(len(row) == len(tied) - 1 for row in exact) else frozenset()

@@ -13,13 +13,13 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from epimap.analysis.epidemiology import next_generation
-from epimap.analysis.epidemiology.disease_free import host_equilibrium
+from epimap.analysis.epidemiology.disease_free import host_equilibrium, host_start
 from epimap.analysis.iteration.jacobian import NEUTRAL, spectral_radii, step_and_jacobian
 from epimap.kernels.recurrence import Recurrence
-from epimap.kernels.tape import Array, Tape, Values
 from epimap.models.derivative import derivative, tangent_name, tangents
 from epimap.models.expression import ONE, ZERO, Expr, maximum, substitute
 from epimap.models.system import Host, System
+from epimap.models.tape import Array, Tape, Values
 
 TIE = 1e-9
 """R0s that agree to this share of their size are tied."""
@@ -77,7 +77,7 @@ class Reproduction:
     elasticities: dict[str, float]
     """∂ ln R0 / ∂ ln parameter."""
     signed: bool = False
-    """Whether F or V has a negative entry, which the theory of R0 rules out."""
+    """Whether a case causes fewer than no infections at some age."""
 
 
 def reproduction(system: System, values: Values) -> dict[str, Reproduction]:
@@ -105,16 +105,21 @@ def _by_matrices(system: System, values: Values) -> dict[str, Reproduction]:
         R0, slopes = float(each.R0[0]) if system.new_infections else math.nan, {}
         if 0 < R0 < math.inf:
             slopes = next_generation.elasticities(system, values, hosts[0], strain, each)
-        parts = np.array([each.F, each.V])
-        signed = bool(system.new_infections and (parts < -1e-12 * np.abs(parts).max()).any())
+        signed = bool(system.new_infections) and each.signed
         found[strain] = Reproduction(R0, float(each.growth_factor[0]), slopes, signed)
     return found
 
 
+def at_the_start(system: System, values: Values) -> float:
+    """The largest R0, or else growth factor, among the hosts of the start."""
+    strains = next_generation.generations(system, values, host_start(system, values)).values()
+    return float(np.max([x.R0 if system.new_infections else x.growth_factor for x in strains]))
+
+
 def _living_hosts(system: System, values: Values, count: int) -> Array:
-    """The disease-free equilibria. Where variables count individuals, the empty state is none."""
+    """The disease-free equilibria. The end of the host is none."""
     hosts = host_equilibrium(system, values, count)
-    if system.stages:
+    if system.structure.can_die_out:
         hosts[~hosts.any(axis=1)] = np.nan
     return hosts
 

@@ -5,15 +5,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from epimap.analysis.attractors.biology import LONG_STRETCH, biology_notices
-from epimap.analysis.attractors.destiny import Windows, pursue
+from epimap.analysis.attractors.destiny import Destinies, Windows, pursue
 from epimap.analysis.epidemiology.invasion import Estimate, Residence, invasion_exponents
-from epimap.analysis.iteration.orbits import strain_sizes, variables_of
+from epimap.analysis.iteration.orbits import (
+    Mask,
+    Orbits,
+    inocula,
+    strain_sizes,
+    with_lags_filled,
+    with_offspring,
+)
 from epimap.analysis.iteration.start import state_of
 from epimap.analysis.notices import Notice
-from epimap.analysis.solutions.region import box_of, conserved, levelled
-from epimap.kernels.tape import Array, Tape
+from epimap.analysis.solutions.region import levelled, rows_of, same_sums
+from epimap.models.system import CLOCK, System
+from epimap.models.tape import Array, Tape
+
+Strains = frozenset[str]
 
 _PREVALENCES = (0.01, 0.3, 0.7, 0.99)
+_LONGEST_CYCLE = 256
 
 
 @dataclass(frozen=True)
@@ -30,66 +41,102 @@ class Invasion:
 class Trial:
     """One orbit with the disease in it."""
 
-    entrants: frozenset[str]
-    survivors: frozenset[str] | None
+    entrants: Strains
+    """The strains that it began with, and those that they give rise to."""
+    survivors: Strains | None
     """None where that was not settled, as when the orbit diverged."""
     empty: bool
     """Whether every variable ended at 0."""
+    sound: bool
+    """Whether it stayed a population, or at least came back to one with the disease in it."""
     end: Residence
 
 
-def at_size_of(start: Array, host: Residence) -> Residence:
-    """A closed population's disease-free state, with the sums that are conserved as at `start`."""
-    orbits, state = host.orbits, host.state[None]
-    sums = conserved(orbits, box_of(orbits, np.vstack([start, state]), None))
-    state = levelled(state, sums, start, nonnegative=True)
-    return Residence(orbits, orbits.advance(state, 1024 * (host.lap or 1))[0], host.lap)
+def introductions(host: Residence) -> Array:
+    """The host's state with few to most of it infected, by each strain and by mixtures."""
+    system, rng = host.orbits.system, np.random.default_rng(0)
+    count = len(system.strains)
+    mixtures = np.eye(count)
+    if count > 1:
+        mixtures = np.vstack([mixtures, np.ones(count), rng.random((2, count)) ** 3])
+    origins = system.structure.origins.keys()
+    explicit = all(origins & {*names} for names in system.strains.values())
+    infect = _from_the_susceptible if explicit else _from_the_whole
+    starts = with_lags_filled(
+        system, np.vstack([infect(host, x) for x in mixtures @ inocula(system)])
+    )
+    return levelled(starts, rows_of(system), host.state, nonnegative=True)
 
 
-def trials(host: Residence, extra: Array) -> list[Trial]:
-    """From the starts in `extra`, and from the host's state with few to most of it infected."""
-    orbits, system = host.orbits, host.orbits.system
-    count, rng = len(system.strains), np.random.default_rng(0)
-    mixtures = [
-        *np.eye(count),
-        *([np.ones(count), *rng.random((2, count)) ** 3] if count > 1 else []),
-    ]
-    members = variables_of(system, np.eye(count, dtype=bool))
-    size = host.state.sum() or state_of(system, orbits.at(host.state)).get("T", 0)
+def _from_the_susceptible(host: Residence, mix: Array) -> Array:
+    """Each susceptible class gives up a share to the carriers that come from it."""
+    system = host.orbits.system
+    draws, hosts = np.zeros((mix.size, mix.size)), np.ones(mix.size)
+    for name, origin in system.structure.origins.items():
+        i = system.variables.index(name)
+        draws[i, [system.variables.index(x) for x in origin.susceptible]] = mix[i]
+        hosts[i] = origin.hosts
+    moved = draws / np.where(draws.any(axis=0), draws.sum(axis=0), 1) * host.state
+    return np.asarray(
+        host.state + np.outer(_PREVALENCES, moved.sum(axis=1) / hosts - moved.sum(axis=0))
+    )
+
+
+def _from_the_whole(host: Residence, mix: Array) -> Array:
+    system, size = host.orbits.system, host.state.sum()
+    if system.host and not size:
+        size = state_of(system, host.orbits.at(host.state))["T"]
     # Where S is implicit, the equations do not say whether they count people or shares.
     sizes = [size] if size else 10.0 ** np.arange(10)
-    starts = np.array(
-        [
-            (1 - share) * host.state + share * size * (mix @ members) / (mix @ members).sum()
-            for mix in mixtures
-            for size in sizes
-            for share in _PREVALENCES
-        ]
+    return np.array(
+        [(1 - x) * host.state + x * size * mix / mix.sum() for size in sizes for x in _PREVALENCES]
     )
-    if system.host is None and len(sums := conserved(orbits, box_of(orbits, starts, None))):
-        starts = levelled(starts, sums, host.state, nonnegative=True)
-    starts = np.vstack([extra, starts])
-    started, names = strain_sizes(system, starts) > 0, np.array(list(system.strains))
-    ends = pursue(orbits, starts, started, Windows.within_bound(system, len(starts)), 256)
+
+
+def trials(orbits: Orbits, starts: Array, host: Residence | None = None) -> list[Trial]:
+    """From these starts, and from introductions into the `host`."""
+    system, clocks = orbits.system, np.full(len(starts), orbits.inputs[CLOCK])
+    if host:
+        starts = np.vstack([starts, introductions(host)])
+        clocks = np.append(clocks, np.full(len(starts) - clocks.size, host.orbits.inputs[CLOCK]))
+    started = with_offspring(system, strain_sizes(system, starts) > 0)
+    orbits, names = orbits.given({CLOCK: clocks}), np.array(list(system.strains))
+    windows = Windows.within_bound(system, len(starts))
+    ends = pursue(orbits, starts, started, windows, _LONGEST_CYCLE)
     unsettled = ends.diverged | ends.doubtful.any(axis=1) | (ends.cycles.repelling & ~ends.revived)
-    unsettled |= ends.negative & (not size)
+    sound, later = _sound(system, orbits, starts, ends), orbits.later(ends.steps)
     return [
         Trial(
             frozenset(names[started[i]].tolist()),
             None if unsettled[i] else frozenset(names[ends.persists[i]].tolist()),
             bool(ends.collapsed[i] or (ends.cycles.lap[i] and not ends.cycles.point[i].any())),
-            Residence(orbits.later(ends.steps[i]), ends.cycles.point[i], int(ends.cycles.lap[i])),
+            bool(sound[i]),
+            Residence(
+                later[i] if len(starts) > 1 else later,
+                ends.cycles.point[i],
+                int(ends.cycles.lap[i]),
+            ),
         )
-        for i in range(len(starts))
+        for i in np.flatnonzero(started.any(axis=1)).tolist()
     ]
+
+
+def _sound(system: System, orbits: Orbits, starts: Array, ends: Destinies) -> Mask:
+    """A large introduction can make a compartment negative, or make a floor at 0 add people."""
+    sound, points = ~(ends.negative | ends.diverged), ends.cycles.point
+    if (at := np.flatnonzero(ends.negative & ends.persists.any(axis=1))).size:
+        low = orbits.later(ends.steps)[at].extent(points[at], LONG_STRETCH // 8)[0]
+        sound[at] = (low >= 0).all(axis=1)
+    populations = [x for x in system.structure.conserved if x not in system.structure.delays]
+    return sound & same_sums(points, rows_of(system, populations), starts)
 
 
 def trial_notices(found: list[Trial]) -> list[Notice]:
     """What is amiss on the attractor with the most strains."""
-    best = max(found, key=lambda each: len(each.survivors or ()))
-    end, system = best.end, best.end.orbits.system
-    if not best.survivors:
+    best = max(found, key=lambda each: len(each.survivors or ()), default=None)
+    if not (best and best.survivors):
         return []
+    end, system = best.end, best.end.orbits.system
     notices = biology_notices(end.orbits, end.state, end.lap)
     if "growth" in system.definitions:
         values = end.orbits.visited(end.state, end.lap or LONG_STRETCH)
@@ -103,14 +150,15 @@ def trial_notices(found: list[Trial]) -> list[Notice]:
     return notices
 
 
-def invasions(found: list[Trial], strains: list[str]) -> dict[str, dict[str, Estimate]]:
-    """By resident and invader. A strain that does not persist alone is no resident."""
-    table = {}
-    for resident in strains:
-        homes = (x.end for x in found if x.entrants == x.survivors == frozenset([resident]))
-        if (home := next(homes, None)) is not None:
-            invaders = [name for name in strains if name != resident]
-            table[resident] = (
-                invasion_exponents(home, invaders, 1 / len(strains)) if invaders else {}
+def residents(found: list[Trial], strains: list[str]) -> dict[Strains, dict[str, Estimate]]:
+    """For each set of strains that lasts where the others are kept out, the others' exponents."""
+    table: dict[Strains, dict[str, Estimate]] = {}
+    for each in found:
+        kept_out = len(each.entrants) < len(strains) or len(strains) == 1
+        if each.survivors and each.survivors not in table and kept_out:
+            invaders = [name for name in strains if name not in each.survivors]
+            share = 1 / len(strains)
+            table[each.survivors] = (
+                invasion_exponents(each.end, invaders, share) if invaders else {}
             )
     return table

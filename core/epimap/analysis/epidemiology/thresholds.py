@@ -18,16 +18,22 @@ from epimap.analysis.epidemiology.invasion import (
     invasion_exponents,
 )
 from epimap.analysis.epidemiology.outcome import Outcome
-from epimap.analysis.epidemiology.reproduction import Reproduction, reproduction, strongest
+from epimap.analysis.epidemiology.reproduction import (
+    Reproduction,
+    at_the_start,
+    reproduction,
+    strongest,
+)
 from epimap.analysis.epidemiology.residents import (
     Invasion,
 )
 from epimap.analysis.epidemiology.verdict import Estimates, verdict
 from epimap.analysis.iteration.seasons import after_the_changes, schedule_notices
-from epimap.analysis.iteration.start import starting_values
+from epimap.analysis.iteration.start import start_notices, starting_values, total_notices
 from epimap.analysis.notices import Notice, finite
 from epimap.models.member import Reduction
 from epimap.models.model import Model
+from epimap.models.tape import Values
 from epimap.reading.wording import listed
 from epimap.requests.long_run import ThresholdsRequest
 
@@ -86,7 +92,7 @@ def thresholds(request: ThresholdsRequest) -> Thresholds:
     model = after_the_changes(request.built).for_thresholds()
     system, values = model.system, starting_values(model)
     host, strains = host_facts(model, values), reproduction(model.system, values)
-    classical = _is_classical(model, host, strains)
+    always, classical = system.structure.always_invade, _is_classical(model, host, strains)
     if classical:
         exponents = {k: Estimate(_log(x.growth_factor)) for k, x in strains.items()}
         R0s = {k: Estimate(x.R0) for k, x in strains.items()}
@@ -100,10 +106,12 @@ def thresholds(request: ThresholdsRequest) -> Thresholds:
     elasticities = _elasticities(model, strains)
     warnings = [
         *schedule_notices(request.built),
+        *(total_notices(request.built) or (start_notices(request.built) if host.closed else ())),
         *_host_warnings(model, host),
+        *_start_warnings(model, values, host, strains),
         *_strain_warnings(model, host, strains, elasticities),
-        *([_NO_EXPONENTS] if system.timed and strains and not exponents else []),
-        *_exponent_warnings(exponents, R0s, between, explained=classical),
+        *([_NO_EXPONENTS] if system.timed and strains and not (exponents or always) else []),
+        *_exponent_warnings(exponents, R0s, between, explained=classical or bool(always)),
         *decided.warnings,
     ]
     return Thresholds(
@@ -188,16 +196,32 @@ def _host_warnings(model: Model, host: HostFacts) -> Iterator[Notice]:
             f"The host's equilibrium T* = {demography.equilibrium:.6g} {why}. R0 is taken at a "
             f"state where the population does not stay, so it does not decide the outcome.{held}",
         )
-    if host.closed and model.reduction != "proportions":
-        yield Notice(
-            "depends_on_initial",
-            "The population is closed, so its disease-free state is its start, less the infected. "
-            "The outcome is for a population as large as the whole start.",
-        )
     yield from host.warnings
     if host.Rd is not None and not math.isfinite(host.Rd):
         why = "(almost) no one dies" if model.system.host else "births or deaths are not uniform"
         yield Notice("undefined", f"Rd has no finite value, because {why}.")
+
+
+def _start_warnings(
+    model: Model, values: Values, host: HostFacts, strains: Mapping[str, Reproduction]
+) -> Iterator[Notice]:
+    """Vaccination, waning or immune births can take the susceptible far from where they start."""
+    system, regime = model.system, host.demography.regime
+    moves = (len(system.uninfected) > 1 and host.closed) if model.member else model.start.named
+    if not (moves and strains and regime in ("equilibrium", "extinction")) or system.timed:
+        return
+    numbers = [x.R0 if system.new_infections else x.growth_factor for x in strains.values()]
+    first, last = at_the_start(system, values), 0 if regime == "extinction" else np.max(numbers)
+    differs = host.closed and abs(first - last) > 1e-6 * max(first, last)
+    if differs or first > 1 > last:
+        name = "R0" if system.new_infections else "The growth factor"
+        later = "the host dies out" if regime == "extinction" else f"it is {last:.6g}"
+        outbreak = " So there can be an outbreak first." if first > 1 > last else ""
+        yield Notice(
+            "depends_on_initial",
+            f"{name} is {first:.6g} at the start, with its infected counted as susceptible. In the "
+            f"long run {later}, because the susceptible move away from their start.{outbreak}",
+        )
 
 
 def _strain_warnings(
@@ -206,6 +230,13 @@ def _strain_warnings(
     strains: Mapping[str, Reproduction],
     elasticities: Mapping[str, float | None],
 ) -> Iterator[Notice]:
+    if always := model.system.structure.always_invade:
+        yield Notice(
+            "undefined",
+            f"{listed(always)} has no R0 and always invades: the rarer it is, the more each case "
+            "infects, without bound, as under I^0.97.",
+        )
+    strains = {name: each for name, each in strains.items() if name not in always}
     if model.system.timed or not strains:
         return
     unbounded = [name for name, strain in strains.items() if finite(strain.R0) is None]
@@ -213,7 +244,7 @@ def _strain_warnings(
     if any(math.isnan(strain.growth_factor) for strain in strains.values()):
         why = (
             f"The host has no positive equilibrium (its regime is {host.demography.regime})"
-            if model.member
+            if model.member or host.demography.regime in ("extinction", "growth")
             else "From initial, no steady state was found at which the infected stay at 0 and "
             "the equations have a finite slope"
         )
@@ -234,8 +265,9 @@ def _strain_warnings(
     if signed := [name for name, strain in strains.items() if strain.signed]:
         yield Notice(
             "r0_not_decisive",
-            f"For {listed(signed)}, the new infections or the surviving infected have a negative "
-            "slope, so R0 need not be a threshold. Check new_infections, and use growth_factor.",
+            f"For {listed(signed)}, a case causes fewer than no infections at some age, as when "
+            "more than all of the infected leave in a step. So R0 need not be a threshold. Use "
+            "growth_factor.",
         )
 
 

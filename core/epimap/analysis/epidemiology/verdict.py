@@ -5,24 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from epimap.analysis.epidemiology.demography import (
-    HostFacts,
-    empty_means_extinct,
-    residence_of,
-)
+from epimap.analysis.attractors.biology import early_notices
+from epimap.analysis.epidemiology.demography import HostFacts, residence_of
 from epimap.analysis.epidemiology.disease_free import cured_state
-from epimap.analysis.epidemiology.invasion import Estimate, Residence, invasion_exponents
+from epimap.analysis.epidemiology.invasion import Estimate, Residence, contradicted
 from epimap.analysis.epidemiology.outcome import Verdict, by_invasion, by_R0, undetermined
-from epimap.analysis.epidemiology.reproduction import Reproduction, reproduction
-from epimap.analysis.epidemiology.residents import at_size_of, invasions, trial_notices, trials
-from epimap.analysis.iteration.orbits import Orbits, strain_sizes
+from epimap.analysis.epidemiology.reproduction import Reproduction
+from epimap.analysis.epidemiology.residents import Strains, residents, trial_notices, trials
+from epimap.analysis.iteration.orbits import Orbits, strain_sizes, with_lags_filled
 from epimap.analysis.iteration.seasons import season_of
 from epimap.analysis.iteration.start import stacked
 from epimap.analysis.solutions.equilibria import sis_candidates
-from epimap.kernels.tape import Values
+from epimap.analysis.solutions.region import rows_of, same_sums
 from epimap.models.model import Model
 from epimap.models.parameters import split
-from epimap.models.system import cured_name
+from epimap.models.system import System
+from epimap.models.tape import Array, Values
+from epimap.reading.wording import listed
 
 Estimates = Mapping[str, Estimate]
 
@@ -39,41 +38,61 @@ def verdict(
     """The outcome, and the exponents by resident and invader."""
     system, regime, member = model.system, host.demography.regime, model.member
     if regime in ("extinction", "decline") and model.reduction != "proportions":
-        return Verdict("extinction"), {}
+        return Verdict("extinction") if member else _extinction(model, values), {}
     if not strains:
         return Verdict("undetermined" if regime == "undetermined" else "disease_free"), {}
     stems = {split(name)[0] for name in system.parameters}
     sis = member is not None and member.family == "sis" and not system.timed
     plain = sis and classical and stems.isdisjoint({"disease_death_rate", "prevalence_exponent"})
-    if plain and host.closed and model.reduction == "full":
-        # The infected of the start stay in a closed population, though R0 is taken without them.
-        whole = {cured_name("T"): sum(values[name] for name in system.variables)}
-        values, strains = {**values, **whole}, reproduction(system, {**values, **whole})
     if plain and len(strains) == 1:
         return by_R0(strains), {}
 
     home = residence_of(model, values, host)
     if home is None and regime != "growth":
         return undetermined("the host has no attractor to take the exponents on"), {}
-    orbits = Orbits(system, values, season_of(model))
+    orbits, starts = Orbits(system, values, season_of(model)), _own_start(system, values)
     home = home or Residence(orbits, cured_state(system, values)[0], 0)
-    starts = stacked(values, system.variables)
-    if host.closed and not plain and exponents:
-        home = at_size_of(starts[0], home)
-        exponents = invasion_exponents(home, list(strains))
-    starts = starts[(strain_sizes(system, starts) > 0).all(axis=1) & (not system.timed)]
+    if wrong := contradicted(home, exponents):
+        why = f"a trace of {listed(wrong)} does not do as its invasion exponent says"
+        return undetermined(f"{why}, so the equations have no single slope there"), {}
+    notices = early_notices(orbits, starts[0])
     if sis and member and not plain and len(strains) < 4:
         # A stable endemic equilibrium may attract too few starts to be met by chance.
         found = sis_candidates(model, member, values).found
         infected = [[x.state[name] for name in system.variables] for x in found if not x.continuum]
-        nudged = np.reshape(infected, (-1, len(system.variables))) * (1 + 1e-6)
-        starts = np.vstack([starts, nudged[strain_sizes(system, nudged).any(axis=1)]])
-    tried = trials(home, starts)
-    between = invasions(tried, list(strains))
+        starts = np.vstack([starts, np.reshape(infected, (-1, starts.shape[1])) * (1 + 1e-6)])
+    tried = trials(orbits, starts[strain_sizes(system, starts).any(axis=1)], home)
+    if any(each.sound and each.survivors is not None for each in tried):
+        tried = [each for each in tried if each.sound]
+    lasting = residents(tried, list(strains))
     if plain:
-        return by_R0(strains), between
-    extinct = empty_means_extinct(model, values)
-    decided = by_invasion(
-        list(strains), exponents, between, tried, extinct_if_empty=extinct, closed=host.closed
-    )
-    return replace(decided, warnings=[*decided.warnings, *trial_notices(tried)]), between
+        return by_R0(strains), _by_resident(system, lasting)
+    at_rest = host.demography.period == 1 and not system.timed
+    decided = by_invasion(system.structure, exponents, lasting, tried, at_rest=at_rest)
+    warnings = [*decided.warnings, *trial_notices(tried)]
+    warnings += [x for x in notices if x.code not in {each.code for each in warnings}]
+    return replace(decided, warnings=warnings), _by_resident(system, lasting)
+
+
+def _own_start(system: System, values: Values) -> Array:
+    """The request's start, with its infected due to recover if a delay's lags left them out."""
+    start, delays = stacked(values, system.variables), rows_of(system, system.structure.delays)
+    return start if same_sums(start, delays, 0 * start)[0] else with_lags_filled(system, start)
+
+
+def _extinction(model: Model, values: Values) -> Verdict:
+    """A typed host may last with the disease though it dies out alone, so its orbit is asked."""
+    system = model.system
+    start = _own_start(system, values)
+    infected = strain_sizes(system, start).any()
+    tried = trials(Orbits(system, values, season_of(model)), start) if infected else []
+    if any(each.survivors for each in tried):
+        return undetermined("the host dies out without the disease, yet from initial both last")
+    return Verdict("extinction")
+
+
+def _by_resident(system: System, lasting: Mapping[Strains, Estimates]) -> dict[str, Estimates]:
+    """A resident comes with the strains that it gives rise to."""
+    feeds = system.structure.feeds
+    homes = {a: frozenset([a, *(c for b, c in feeds if b == a)]) for a in system.strains}
+    return {name: lasting[home] for name, home in homes.items() if home in lasting}

@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 
 from epimap.analysis.iteration.multipliers import multipliers
-from epimap.kernels.tape import Array, Tape, Values
-from epimap.models.derivative import derivative, tangent_name, tangents
+from epimap.models.derivative import tangent_name, tangents
 from epimap.models.system import System
+from epimap.models.tape import Array, Tape, Values
 
 Stability = Literal["stable", "unstable", "nonhyperbolic"]
 
@@ -25,7 +25,7 @@ class Eigenvalue:
 
 @lru_cache(maxsize=64)
 def _linearised(system: System) -> Tape:
-    slopes = derivative(system.step, tangents(system.variables))
+    slopes = system.slopes(system.step, tangents(system.variables))
     return Tape({**system.step, **{tangent_name(name): x for name, x in slopes.items()}})
 
 
@@ -45,8 +45,16 @@ def step_and_jacobian(system: System, parameters: Values, states: Array) -> tupl
     return after, jacobians.transpose(2, 0, 1)
 
 
-def spectrum_of(jacobians: Array) -> tuple[list[Eigenvalue], float | None, Stability | None]:
+def within_sums(system: System, jacobians: Array) -> Array:
+    """A stack of Jacobians without the variables that follow from the others."""
+    return jacobians[:, system.free][:, :, system.free]
+
+
+def spectrum_of(
+    system: System, jacobians: Array
+) -> tuple[list[Eigenvalue], float | None, Stability | None]:
     """The eigenvalues, spectral radius and stability of a lap with these Jacobians."""
+    jacobians = within_sums(system, jacobians)
     values = multipliers(jacobians)[0] if np.isfinite(jacobians).all() else np.array([np.nan])
     if not np.isfinite(np.abs(values)).all():
         return [], None, None

@@ -10,7 +10,7 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from epimap.kernels.tape import Array
+from epimap.models.tape import Array
 
 _LAPS = 24
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epimap.kernels.tape import Array
+from epimap.models.tape import Array
 
 SINGULAR = 1e-11
 

@@ -13,42 +13,27 @@ from epimap.analysis.iteration.seasons import Season
 from epimap.analysis.iteration.start import by_name, stacked
 from epimap.analysis.iteration.stepping import (
     CLOCK_AT_START,
+    LEFT,
     bare_steps,
-    blanks,
-    carried,
-    rare_strains,
+    held,
     state_step,
 )
 from epimap.kernels.recurrence import Recurrence
-from epimap.kernels.tape import Array, Tape, Values
-from epimap.models.derivative import derivative, tangent_name, tangents
-from epimap.models.expression import Expr, apply, if_equal, if_less, maximum, minimum, symbol, total
+from epimap.models.derivative import tangent_name, tangents
+from epimap.models.expression import apply, if_equal, if_less, maximum, minimum, symbol, total
 from epimap.models.system import CLOCK, System
+from epimap.models.tape import Array, Values
 
 Indexes = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
-_LEFT, _GAP, _MIX = "lap:left", "lap:gap", "lap:mix"
-
-
-def _held(moves: dict[str, Expr]) -> Recurrence:
-    """These updates, with each point stopping when its own count of steps runs out."""
-    left = symbol(_LEFT)
-    held = {name: if_less(0, left, x, symbol(name)) for name, x in moves.items()}
-    return Recurrence(held | {_LEFT: left - 1})
+_GAP, _MIX = "lap:gap", "lap:mix"
 
 
 @lru_cache(maxsize=64)
 def _lap(system: System, varied: tuple[str, ...]) -> Recurrence:
-    slopes = derivative(system.step, tangents([*system.variables, *varied]))
-    return _held(state_step(system) | {tangent_name(name): x for name, x in slopes.items()})
-
-
-@lru_cache(maxsize=64)
-def _rare(system: System) -> tuple[Recurrence, Tape]:
-    rare = rare_strains(system, alone=False)
-    lengths = Tape({each.label: each.log_length for each in rare})
-    return _held(state_step(system) | carried(rare, counted=True)), lengths
+    slopes = system.slopes(system.step, tangents([*system.variables, *varied]))
+    return held(state_step(system) | {tangent_name(name): x for name, x in slopes.items()})
 
 
 @lru_cache(maxsize=64)
@@ -59,7 +44,7 @@ def _extent(system: System) -> Recurrence:
     )
     ends = {f"low:{name}": minimum(symbol(f"low:{name}"), x) for name, x in shown.items()}
     ends |= {f"high:{name}": maximum(symbol(f"high:{name}"), x) for name, x in shown.items()}
-    return _held(state_step(system) | ends)
+    return held(state_step(system) | ends)
 
 
 @lru_cache(maxsize=64)
@@ -79,17 +64,25 @@ def _wander(system: System, timed: bool) -> Recurrence:
 class Orbits:
     """Orbits that each have their own parameters and clock. States are (orbit, variable)."""
 
-    def __init__(self, system: System, values: Values, season: Season = Season()) -> None:  # noqa: B008
-        self.system, self.season = system, season
-        self.inputs = {name: values[name] for name in system.parameters}
-        self.inputs |= season.clock(values[CLOCK]) if system.timed else CLOCK_AT_START
+    def __init__(
+        self,
+        system: System,
+        values: Values,
+        season: Season = Season(),  # noqa: B008
+        vectors_of: System | None = None,
+    ) -> None:
+        """A host's orbits keep the inputs of `vectors_of`, whose rare strains ride on them."""
+        self.system, self.season, self._widest = system, season, vectors_of or system
+        self.timed = self._widest.clocked
+        self.inputs = {name: values[name] for name in self._widest.parameters}
+        self.inputs |= season.clock(values[CLOCK]) if self.timed else CLOCK_AT_START
 
     def __getitem__(self, chosen: Any) -> "Orbits":
         picked = {k: v[chosen] if np.size(v) > 1 else v for k, v in self.inputs.items()}
-        return Orbits(self.system, picked, self.season)
+        return Orbits(self.system, picked, self.season, self._widest)
 
     def given(self, values: Values) -> "Orbits":
-        return Orbits(self.system, {**self.inputs, **values}, self.season)
+        return Orbits(self.system, {**self.inputs, **values}, self.season, self._widest)
 
     def later(self, steps: Any) -> "Orbits":
         return self.given({CLOCK: self.inputs[CLOCK] + steps})
@@ -126,7 +119,7 @@ class Orbits:
         if not count:
             return states, np.empty((0, size, width))
         # One point for each column of each orbit.
-        values = self.at(states) | {_LEFT: steps}
+        values = self.at(states) | {LEFT: steps}
         values = {k: np.tile(v, width) if np.size(v) > 1 else v for k, v in values.items()}
         for name, unit in zip([*names, *varied], np.eye(width), strict=True):
             values[tangent_name(name)] = unit.repeat(count)
@@ -137,23 +130,12 @@ class Orbits:
             jacobians[:, i] = values[tangent_name(name)].reshape(width, count).T
         return after, jacobians
 
-    def rare_growth(self, states: Array, steps: Indexes) -> Array:
-        """The log growth of each strain, if rare, over its third lap of `steps`."""
-        rare = rare_strains(self.system, alone=False)
-        values, logs = self.at(states) | blanks(rare), np.zeros((2, len(states), len(rare)))
-        if len(states):
-            recurrence, lengths = _rare(self.system)
-            for i, laps in enumerate((2, 1)):
-                values = recurrence.run(values | {_LEFT: laps * steps}, laps * int(steps.max()))
-                logs[i] = np.column_stack(list(lengths(values).values()))
-        return np.asarray(logs[1] - logs[0])
-
     def _ranges(
         self, states: Array, steps: Any, origin: Array, weights: Array
     ) -> tuple[Array, Array]:
         names = (*self.system.variables, _MIX)
         low, high = (tuple(f"{end}:{name}" for name in names) for end in ("low", "high"))
-        values = self.at(states) | {_LEFT: steps} | self._distance(origin, weights)
+        values = self.at(states) | {LEFT: steps} | self._distance(origin, weights)
         values |= dict.fromkeys(low, math.inf) | dict.fromkeys(high, -math.inf)
         values = _extent(self.system).run(values, int(np.max(steps, initial=0)))
         return stacked(values, low, len(states)), stacked(values, high, len(states))
@@ -223,5 +205,28 @@ def variables_of(system: System, strains: Mask) -> Mask:
     """From (orbit, strain) to (orbit, variable): whether it belongs to a marked strain."""
     marked = np.zeros((len(strains), len(system.variables)), dtype=bool)
     for i, names in enumerate(system.strains.values()):
-        marked[:, [system.variables.index(name) for name in names]] = strains[:, i, None]
+        marked[:, [system.variables.index(name) for name in names]] |= strains[:, i, None]
     return marked
+
+
+def with_offspring(system: System, strains: Mask) -> Mask:
+    """(orbit, strain): those marked, and those that they give rise to."""
+    names, marked = list(system.strains), strains.copy()
+    for source, target in system.structure.feeds:
+        marked[:, names.index(target)] |= strains[:, names.index(source)]
+    return marked
+
+
+def inocula(system: System) -> Array:
+    """(strain, variable): one of each carrier that is the strain's alone."""
+    members = variables_of(system, np.eye(len(system.strains), dtype=bool))
+    return with_lags_filled(system, (members & (members.sum(axis=0) == 1)) * 1.0)
+
+
+def with_lags_filled(system: System, states: Array) -> Array:
+    """`states` with the infected of a fixed delay spread over its lags, so that they recover."""
+    values = by_name(system, states)
+    for each in system.structure.delays:
+        lags = {name: w for name, w in each.weights.items() if name != each.pivot}
+        values |= dict.fromkeys(lags, values[each.pivot] / (-sum(lags.values()) or 1))
+    return stacked(values, system.variables, len(states))

@@ -11,11 +11,11 @@ from epimap.analysis.iteration.start import starting_values
 from epimap.analysis.iteration.stepping import CLOCK_BACK, CLOCK_END, bare_steps
 from epimap.analysis.notices import Notice
 from epimap.errors import Fault, RequestError
-from epimap.kernels.tape import Tape
 from epimap.models.expression import dependents, ordered
 from epimap.models.model import Model
 from epimap.models.schedules import LONGEST_SEASON
 from epimap.models.system import CLOCK, Start, System
+from epimap.models.tape import Tape
 from epimap.reading.wording import listed
 
 
@@ -95,13 +95,14 @@ def after_the_changes(model: Model) -> Model:
 
     The way there matters where the model ends up closed, or with several attractors.
     """
-    final, system = model.in_the_end(), model.system
+    final, system = model.in_the_end(), model.whole
     if not 0 < model.last_change * system.operations <= 10**9:
         return final
     period = season_of(final).period or 1
     steps = -(-model.last_change // period) * period
     values = bare_steps(system).run(starting_values(model), steps)
     state = {name: float(values[name][0]) for name in system.variables}
-    if not all(0 <= x < np.inf or (x < 0 and not system.nonnegative) for x in state.values()):
+    positive = model.system.nonnegative
+    if not all(abs(x) < np.inf and (x >= 0 or name not in positive) for name, x in state.items()):
         return final
     return replace(final, start=Start(tuple(sorted(state)), False), initial=state)

@@ -6,10 +6,15 @@ from typing import Any
 import numpy as np
 
 from epimap.analysis.iteration.stepping import CLOCK_AT_START
+from epimap.analysis.notices import Notice, finite
 from epimap.errors import Fault, RequestError
-from epimap.kernels.tape import Array, Tape, Values
 from epimap.models.model import Model
+from epimap.models.structure.probes import DISTINCT
 from epimap.models.system import EXISTS, Start, System
+from epimap.models.tape import Array, Tape, Values
+
+State = dict[str, float | None]
+"""Each column's value. A count that still grows has none."""
 
 
 @lru_cache(maxsize=128)
@@ -20,7 +25,7 @@ def _start_tape(system: System, start: Start) -> Tape:
 def start_at(model: Model, varied: Values) -> dict[str, Any]:
     """The parameters and the state at step 0, with the inputs in `varied` replaced."""
     inputs = {**model.inputs, **varied}
-    return {**inputs, **CLOCK_AT_START, **_start_tape(model.system, model.start)(inputs)}
+    return {**inputs, **CLOCK_AT_START, **_start_tape(model.whole, model.start)(inputs)}
 
 
 def starting_values(model: Model) -> dict[str, Any]:
@@ -51,6 +56,31 @@ def outputs_tape(system: System, names: tuple[str, ...]) -> Tape:
     return Tape({name: system.outputs[name] for name in names})
 
 
+def start_notices(model: Model) -> list[Notice]:
+    """For an answer that depends on the start."""
+    if model.member or model.start.named:
+        return []
+    example = f'{{"{model.stated.variables[0]}": 100}}'
+    message = f'No "initial" was sent, so every compartment starts at 0. Send one, as in {example}.'
+    return [Notice("no_initial", message)]
+
+
+def total_notices(model: Model) -> list[Notice]:
+    """For an answer that depends on the start only through the sums that are conserved."""
+    structure = model.system.structure
+    notices = start_notices(model) if structure.closed or structure.conserved else []
+    for each in (x for x in structure.delays if x in structure.conserved):
+        terms = [w * model.initial.get(name, 0) for name, w in each.weights.items()]
+        if abs(sum(terms)) > DISTINCT * sum(map(abs, terms)):
+            message = (
+                f"No step changes {each}, which starts at {sum(terms):.6g}. So that many never "
+                "recover, and an orbit never frees itself of the disease. Start the lags so that "
+                "it is 0, which thresholds take it to be."
+            )
+            notices.append(Notice("depends_on_initial", message))
+    return notices
+
+
 def state_of(system: System, values: Values) -> dict[str, float]:
     """One point as a reply shows it."""
     columns = outputs_tape(system, tuple(system.columns))(values)
@@ -60,12 +90,12 @@ def state_of(system: System, values: Values) -> dict[str, float]:
 def columns_of(
     system: System, values: Values, states: Array, names: tuple[str, ...] = ()
 ) -> dict[str, Array]:
-    """Each column, or each of `names`, at a stack of states."""
+    """Each column, or each of `names`, at a stack of states. A count not in `values` is NaN."""
     tape = outputs_tape(system, names or tuple(system.columns))
-    found = tape({**values, **by_name(system, states)})
+    found = tape({**dict.fromkeys(system.counts, np.nan), **values, **by_name(system, states)})
     return {name: x + np.zeros(states.shape[:-1]) for name, x in found.items()}
 
 
-def listed_states(columns: dict[str, Array]) -> list[dict[str, float]]:
+def listed_states(columns: dict[str, Array]) -> list[State]:
     rows = np.column_stack(list(columns.values())).tolist()
-    return [dict(zip(columns, row, strict=True)) for row in rows]
+    return [dict(zip(columns, map(finite, row), strict=True)) for row in rows]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from epimap.kernels.recurrence import Recurrence
-from epimap.models.derivative import derivative, tangent_name, tangents
+from epimap.models.derivative import tangent_name, tangents
 from epimap.models.expression import (
     SMALLEST_NORMAL,
     ZERO,
@@ -23,6 +23,7 @@ from epimap.models.system import CLOCK, System
 SUPERSTABLE = -30.0
 """An exponent below this may be minus infinity: a slope of 0 rounds to some e^-36."""
 TRACE = 1e-30
+LEFT = "lap:left"
 
 CLOCK_END, CLOCK_BACK = "clock:end", "clock:back"
 """On reaching its end the clock goes back, so that a season repeats to the last bit."""
@@ -35,7 +36,7 @@ def state_step(system: System, *, timed: bool = False) -> dict[str, Expr]:
     Below that a double loses digits, and can stick: 0.8 times the smallest one is itself.
     """
     step = {name: if_less(abs(x), SMALLEST_NORMAL, 0, x) for name, x in system.step.items()}
-    if timed or system.timed:
+    if timed or system.clocked:
         later = symbol(CLOCK) + 1
         step[CLOCK] = if_less(later, symbol(CLOCK_END), later, later - symbol(CLOCK_BACK))
     return step
@@ -45,6 +46,13 @@ def state_step(system: System, *, timed: bool = False) -> dict[str, Expr]:
 def bare_steps(system: System) -> Recurrence:
     """The state alone, with nothing measured."""
     return Recurrence(state_step(system))
+
+
+def held(moves: dict[str, Expr]) -> Recurrence:
+    """These updates, with each point stopping when its own count of steps, `LEFT`, runs out."""
+    left = symbol(LEFT)
+    updates = {name: if_less(0, left, x, symbol(name)) for name, x in moves.items()}
+    return Recurrence(updates | {LEFT: left - 1})
 
 
 def spoilt(values: Iterable[Expr]) -> Expr:
@@ -104,8 +112,9 @@ def rescaled(parts: Mapping[str, Expr]) -> tuple[dict[str, Expr], Expr]:
 @lru_cache(maxsize=64)
 def whole_tangent(system: System) -> Tangent:
     """A small change in the state. It grows by the largest Lyapunov exponent."""
-    moved = derivative(system.step, tangents(system.variables))
-    return Tangent(":", {tangent_name(name): x for name, x in moved.items()})
+    moved = system.slopes(system.step, tangents(system.variables))
+    free = (system.variables[i] for i in system.free)
+    return Tangent(":", {tangent_name(name): moved[name] for name in free})
 
 
 def weight_name(strain: str) -> str:
@@ -120,10 +129,10 @@ def rare_strains(system: System, *, alone: bool, weighted: bool = False) -> tupl
     """
     found = []
     for strain, names in system.strains.items():
-        direction = {name: symbol(f"rare:{name}") for name in names}
-        moved = derivative({name: system.step[name] for name in names}, direction)
+        direction = {name: symbol(f"rare:{strain}:{name}") for name in names}
+        moved = system.slopes({name: system.step[name] for name in names}, direction)
         if weighted and system.new_infections:
-            new = derivative({name: system.new_infections[name] for name in names}, direction)
+            new = system.slopes({name: system.new_infections[name] for name in names}, direction)
             weight = symbol(weight_name(strain))
             moved = {name: (x - new[name]) + weight * new[name] for name, x in moved.items()}
         moved = substitute(moved, dict.fromkeys(system.infected if alone else names, ZERO))

@@ -6,28 +6,40 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epimap.analysis.attractors.biology import probability_notices
 from epimap.analysis.epidemiology.disease_free import cured_state
-from epimap.analysis.iteration.jacobian import Eigenvalue, Stability, spectrum_of, step_and_jacobian
+from epimap.analysis.iteration.counts import counts_at, counts_round
+from epimap.analysis.iteration.jacobian import (
+    Eigenvalue,
+    Stability,
+    spectral_radii,
+    spectrum_of,
+    step_and_jacobian,
+)
 from epimap.analysis.iteration.orbits import Orbits
 from epimap.analysis.iteration.seasons import after_the_changes, repeating_season, schedule_notices
 from epimap.analysis.iteration.start import (
+    State,
     columns_of,
     listed_states,
     stacked,
     start_at,
     starting_values,
+    total_notices,
 )
 from epimap.analysis.notices import Notice
 from epimap.analysis.solutions.region import box_of
 from epimap.analysis.solutions.roots import MOST_CYCLES, Roots, Search
-from epimap.kernels.tape import Array, Values
 from epimap.models.model import Model
+from epimap.models.tape import Array, Values
 from epimap.requests.long_run import CyclesRequest, EquilibriaRequest
+
+_VERY_UNSTABLE = 1e4
 
 
 @dataclass(frozen=True)
 class Cycle:
-    points: list[dict[str, float]]
+    points: list[State]
     """Its states in order. Under seasons the first is at step 0 of the season."""
     eigenvalues: list[Eigenvalue]
     """Of the Jacobian of a whole lap, largest modulus first."""
@@ -71,24 +83,45 @@ def bounds_of(search: Search) -> dict[str, list[float]]:
 def cycles(request: CyclesRequest) -> Cycles:
     model, period = after_the_changes(request.built), request.period
     search = search_in(model, request, {})
-    roots = search.cycles(period)
+    roots, start = search.cycles(period), starting_values(model)
     found = [
-        _described(search.orbits, path, period, continuum)
+        _described(search.orbits, start, path, period, continuum)
         for path, continuum in zip(roots.paths, roots.continuum, strict=True)
     ]
-    found.sort(key=lambda each: (each.stability != "stable", *each.points[0].values()))
-    warnings = [*schedule_notices(request.built), *_warnings(search, roots, period, found)]
-    return Cycles(period, found, False, bounds_of(search), warnings)
+    found.sort(
+        key=lambda each: (each.stability != "stable", *(x or 0 for x in each.points[0].values()))
+    )
+    warnings = [*schedule_notices(request.built), *total_notices(request.built)]
+    warnings += _warnings(search, roots, period, found)
+    for path in roots.paths if model.system.probabilities else ():
+        visited = search.orbits.visited(path[0], len(path))
+        warnings += probability_notices(model.system, visited, "on a cycle that is listed")
+    return Cycles(period, found, False, bounds_of(search), list(dict.fromkeys(warnings)))
 
 
-def _described(orbits: Orbits, path: Array, period: int, continuum: bool) -> Cycle:
+def shown_round(orbits: Orbits, start: Values, path: Array) -> dict[str, Array]:
+    """Each column round cycles that are (time, …, variable), for a model with this `start`."""
+    system, steps = orbits.system, np.arange(len(path)).reshape(-1, *[1] * (path.ndim - 2))
+    counts = counts_round(system, orbits.inputs, path, counts_at(system, start, path[0]))
+    return columns_of(system, orbits.later(steps).inputs | counts, path)
+
+
+def _described(orbits: Orbits, start: Values, path: Array, period: int, continuum: bool) -> Cycle:
     unit = orbits.season.period or 1
     # Start from the least state, so that the answer does not depend on which one was found.
     path = np.roll(path, -unit * np.lexsort(path[::unit].T[::-1])[0], axis=0)
     inputs = orbits.along(len(path))
-    columns = columns_of(orbits.system, inputs, path)
-    spectrum = spectrum_of(step_and_jacobian(orbits.system, inputs, path)[1])
+    columns = shown_round(orbits, start, path)
+    spectrum = spectrum_of(orbits.system, step_and_jacobian(orbits.system, inputs, path)[1])
     return Cycle(listed_states(columns)[:period], *spectrum, continuum)
+
+
+def _stretches(search: Search, period: int) -> bool:
+    """Whether a small change to the start's own orbit grows greatly in one period, as in chaos."""
+    orbits, lap = search.orbits, math.lcm(period, search.orbits.season.period or 1)
+    states = orbits.path(orbits.advance(search.starts, lap * -(-1024 // lap)), 7 * lap, lap)[:, 0]
+    radii = spectral_radii(orbits.lap(states, lap)[1])
+    return bool(np.median(radii) > _VERY_UNSTABLE)
 
 
 def _warnings(search: Search, roots: Roots, period: int, found: list[Cycle]) -> Iterator[Notice]:
@@ -98,11 +131,11 @@ def _warnings(search: Search, roots: Roots, period: int, found: list[Cycle]) -> 
             f"The search stopped at its bound on work, or at {MOST_CYCLES} cycles, so there may "
             "well be more. Narrow the bounds.",
         )
-    if period > 16 and not roots.exhausted:
+    if period > 16 and not roots.exhausted and _stretches(search, period):
         yield Notice(
             "work_limit",
-            "A cycle this long is missed if it is very unstable: with a multiplier above about "
-            "1e9, rounding hides it.",
+            "Cycles this long are very unstable in this model, and rounding hides one whose "
+            "multiplier is above about 1e9. There may well be more.",
         )
     if period % (season := search.orbits.season.period or 1):
         yield Notice(

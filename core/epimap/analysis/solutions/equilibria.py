@@ -6,18 +6,27 @@ from typing import Literal
 
 import numpy as np
 
-from epimap.analysis.epidemiology.demography import empty_means_extinct, known_facts
+from epimap.analysis.attractors.biology import probability_notices
+from epimap.analysis.epidemiology.demography import known_facts
 from epimap.analysis.iteration.jacobian import Eigenvalue, Stability, spectrum_of, step_and_jacobian
+from epimap.analysis.iteration.orbits import Orbits
 from epimap.analysis.iteration.seasons import after_the_changes, schedule_notices, season_of
-from epimap.analysis.iteration.start import by_name, starting_values, state_of
+from epimap.analysis.iteration.start import (
+    State,
+    by_name,
+    listed_states,
+    starting_values,
+    state_of,
+    total_notices,
+)
 from epimap.analysis.notices import Notice
 from epimap.analysis.solutions import sis_equilibria
-from epimap.analysis.solutions.cycles import bounds_of, search_in
+from epimap.analysis.solutions.cycles import bounds_of, search_in, shown_round
 from epimap.analysis.solutions.sis_equilibria import Candidate, Search
 from epimap.errors import Fault, RequestError
-from epimap.kernels.tape import Array, Values
 from epimap.models.member import Member, Reduction
 from epimap.models.model import Model
+from epimap.models.tape import Array, Values
 from epimap.requests.long_run import EquilibriaRequest
 
 Kind = Literal["extinction", "disease_free", "endemic", "coexistence", "other"]
@@ -26,7 +35,8 @@ Kind = Literal["extinction", "disease_free", "endemic", "coexistence", "other"]
 @dataclass(frozen=True)
 class Equilibrium:
     kind: Kind
-    state: dict[str, float]
+    state: State
+    """A count that still grows is null."""
     eigenvalues: list[Eigenvalue]
     """Of the Jacobian, largest modulus first."""
     spectral_radius: float | None
@@ -74,12 +84,15 @@ def equilibria(request: EquilibriaRequest) -> Equilibria:
 
     # The search knows the family's algebra; the map itself has the last word.
     with np.errstate(all="ignore"):
-        slack = 1e-8 * np.abs(states) + 1e-13 * (np.abs(jacobians) @ states[..., None])[..., 0]
+        slack = (
+            1e-8 * np.abs(states) + 1e-13 * (np.abs(jacobians) @ np.abs(states)[..., None])[..., 0]
+        )
         fixed = (np.abs(after - states) <= np.fmax(slack, 1e-8 * np.abs(states))).all(axis=1)
     if not fixed.all():
         search.gaps.append("a candidate could not be confirmed in double precision")
     found = [
-        _described(model, values, search.found[i], jacobians[i]) for i in np.flatnonzero(fixed)
+        _described(model, values, search.found[i], states[i], jacobians[i])
+        for i in np.flatnonzero(fixed)
     ]
     warnings = [
         *schedule_notices(request.built),
@@ -87,9 +100,11 @@ def equilibria(request: EquilibriaRequest) -> Equilibria:
             Notice("work_limit", f"There may be more equilibria: {x}.")
             for x in dict.fromkeys(search.gaps)
         ),
+        *total_notices(request.built),
         *_cautions(model, values, found),
+        *probability_notices(system, values | by_name(system, states), "at an equilibrium"),
     ]
-    return Equilibria(model.reduction, found, not search.gaps, bounds, warnings)
+    return Equilibria(model.reduction, found, not (search.gaps or bounds), bounds, warnings)
 
 
 def _refuse_if_timed(model: Model) -> None:
@@ -113,19 +128,14 @@ def _searched(
         for path, continuum in zip(roots.paths, roots.continuum, strict=True)
     ]
     found.sort(key=lambda x: (sum(x.state[name] for name in system.infected), *x.state.values()))
-    gap = "Newton's method was run from many starts in bounds, which proves nothing"
-    if roots.exhausted:
-        gap = "the search stopped at its bound on work while it was still finding more"
-    return Search(found, [gap]), bounds_of(search)
+    gap = "the search stopped at its bound on work while it was still finding more"
+    return Search(found, [gap] * roots.exhausted), bounds_of(search)
 
 
 def sis_candidates(model: Model, sis: Member, values: Values) -> Search:
     system, host = model.system, known_facts(model, sis.host, values)
-    search = (
-        sis_equilibria.search(sis, values, state_of(system, values)["T"])
-        if system.strains
-        else Search()
-    )
+    size, conserved = state_of(system, values)["T"], bool(system.structure.conserved)
+    search = sis_equilibria.search(sis, values, size, conserved) if system.strains else Search()
 
     def uninfected(size: float, *, continuum: bool = False) -> Candidate:
         columns = {name: size if name in ("S", "T") else 0.0 for name in system.columns}
@@ -135,30 +145,36 @@ def sis_candidates(model: Model, sis: Member, values: Values) -> Search:
         search.found.insert(0, uninfected(1.0))
         return search
     if host.demography.equilibrium is not None:
-        search.found.insert(0, uninfected(host.demography.equilibrium, continuum=host.closed))
-    if sis.reduction != "limiting" and not values.get("recruits"):
+        slides = host.closed and not conserved
+        search.found.insert(0, uninfected(host.demography.equilibrium, continuum=slides))
+    if sis.reduction != "limiting" and not values.get("recruits") and not (conserved and size):
         search.found.insert(0, uninfected(0.0))
-    if host.closed:
-        search.gaps.append(
-            "a closed population has equilibria of every size, and this start's are listed"
-        )
     return search
 
 
-def _described(model: Model, values: Values, candidate: Candidate, jacobian: Array) -> Equilibrium:
-    system, state = model.system, candidate.state
-    present = sum(any(state[name] for name in names) for names in system.strains.values())
-    kind: Kind = "coexistence" if present > 1 else "endemic" if present else "disease_free"
+def _described(
+    model: Model, values: Values, candidate: Candidate, at: Array, jacobian: Array
+) -> Equilibrium:
+    system, structure, state = model.system, model.system.structure, State(candidate.state)
+    if system.counts:
+        (state,) = listed_states(shown_round(Orbits(system, values), values, at[None]))
+    present = [k for k, names in system.strains.items() if any(state[name] for name in names)]
+    kind: Kind = "endemic" if present else "disease_free"
+    if len(present) > 1 and not structure.one_disease:
+        kind = "coexistence"
     if not (system.strains or model.member):
         kind = "other"
-    elif not any(state.values()) and empty_means_extinct(model, values):
+    elif not at.any() and structure.can_die_out:
         kind = "extinction"
-    spectrum = spectrum_of(jacobian[None])
-    return Equilibrium(kind, state, *spectrum, candidate.continuum, list(candidate.ends))
+    eigenvalues, radius, stability = spectrum_of(system, jacobian[None])
+    if stability is None and at.any() and {*structure.always_invade} - {*present}:
+        stability = "unstable"
+    ends = list(candidate.ends)
+    return Equilibrium(kind, state, eigenvalues, radius, stability, candidate.continuum, ends)
 
 
 def _cautions(model: Model, values: Values, found: list[Equilibrium]) -> Iterator[Notice]:
-    if any(each.stability is None for each in found):
+    if any(each.spectral_radius is None for each in found):
         yield Notice("undefined", "A Jacobian is not finite, so its eigenvalues are left out.")
     if (member := model.member) is None:
         return

@@ -1,15 +1,16 @@
-"""Where a model's states lie: the box to search, and the sums that its steps conserve."""
+"""Where a model's states lie: the box to search, and the level of its conserved sums."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import qr
 
 from epimap.analysis.iteration.orbits import Mask, Orbits
 from epimap.analysis.iteration.start import columns_of
-from epimap.kernels.tape import Array
+from epimap.models.structure.parts import Sum
+from epimap.models.system import System
+from epimap.models.tape import Array
 
 
 @dataclass(frozen=True)
@@ -52,42 +53,28 @@ def box_of(orbits: Orbits, starts: Array, bounds: Mapping[str, Sequence[float]] 
         # An orbit that grows without bound says nothing about where equilibria are.
         bounded = np.isfinite(sizes[-1]) & (sizes[-1] <= 1e3 * sizes[: len(sizes) // 2].max(axis=0))
         reach = max(np.nanmax(sizes[0], initial=0), sizes[:, bounded].max(initial=0))
-    if "S" in system.columns and "S" not in system.step:
+    if "S" in system.columns.keys() - {*system.step, *system.counts}:
         reach = np.max(columns_of(system, orbits.inputs, starts, ("T",))["T"]) / 4
     high = float(f"{min(4 * reach, 1e300):.2g}") if reach > 0 else 4.0
     # In typed equations, a variable that stays under 1 beside large ones is likely a share.
     small = np.fmax(path[0].max(axis=0), path[:, bounded].max(axis=(0, 1), initial=0)) <= 1
     tops = np.where(small & (high > 400) & (not system.stages), 4, high)
     defaults = {k: (0 if nonnegative else -x, x) for k, x in zip(system.step, tops, strict=True)}
-    low, top = np.array(list({**defaults, **(bounds or {})}.values()), dtype=float).T
+    low, top = np.array([(bounds or {}).get(k, x) for k, x in defaults.items()], dtype=float).T
     return Box(low, top, np.isin(system.variables, list(bounds or ())), nonnegative, high)
 
 
-def conserved(orbits: Orbits, box: Box, free: Mask | None = None) -> Array:
-    """The sums of variables that no step changes, as rows.
+def rows_of(system: System, sums: Sequence[Sum] | None = None) -> Array:
+    """Sums as (sum, variable); by default, those that the system conserves."""
+    sums = system.structure.conserved if sums is None else sums
+    rows = [[each.weights.get(name, 0.0) for name in system.variables] for each in sums]
+    return np.reshape(rows, (len(sums), len(system.variables)))
 
-    With `free`, those of the face on which the other variables are 0.
-    """
-    size, rng = box.low.size, np.random.default_rng(1)
-    free = np.ones(size, dtype=bool) if free is None else free
-    states = rng.uniform(box.low, box.high, (4 * size + 16, size)) * free
-    states[::2] *= 10 ** rng.uniform(-3, 0, (len(states) // 2, size))
-    sample = orbits[rng.integers(0, max(map(np.size, orbits.inputs.values())), len(states))]
-    with np.errstate(all="ignore"):
-        after = sample.later(rng.integers(0, 4096, len(states))).advance(states, 1)
-        finite = np.isfinite(after - states).all(axis=1)
-    if finite.sum() < 2 * size or not free.any():
-        return np.empty((0, size))
-    states, after = states[finite][:, free], after[finite][:, free]
-    units = np.abs([states, after]).max(axis=(0, 1))
-    _, values, rows = np.linalg.svd((after - states) / units)
-    rows, found = rows[values < 1e-13], np.zeros((np.count_nonzero(values < 1e-13), size))
-    if len(rows):
-        # In echelon form, so that a sum of shares takes up no rounding from a sum of counts.
-        pivots = qr(rows, pivoting=True)[2][: len(rows)]
-        rows = np.linalg.solve(rows[:, pivots], rows)
-        found[:, free] = np.where(np.abs(rows) < 1e-10, 0, rows) / units * units[pivots, None]
-    return found
+
+def same_sums(states: Array, sums: Array, start: Array, within: float = 1e-6) -> Mask:
+    """Whether the conserved `sums` of each state are as at `start`, to a share of their terms."""
+    sizes = (np.abs(states) + np.abs(start)) @ np.abs(sums.T)
+    return np.asarray((np.abs((states - start) @ sums.T) <= within * sizes).all(axis=-1))
 
 
 def levelled(states: Array, sums: Array, start: Array, *, nonnegative: bool) -> Array:

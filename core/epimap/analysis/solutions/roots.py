@@ -18,12 +18,19 @@ from epimap.analysis.iteration.orbits import (
     strain_sizes,
     variables_of,
 )
-from epimap.analysis.solutions.region import Box, conserved, levelled
-from epimap.kernels.tape import Array
+from epimap.analysis.solutions.region import Box, levelled, rows_of, same_sums
+from epimap.models.rewriting import CANCELLED
+from epimap.models.tape import Array
 
 MOST_CYCLES = 2000
 _OPERATIONS = 4 * 10**9
-_ITERATIONS = 40
+_ITERATIONS, _FEW_SEEDS = 40, 64
+_SLACK = 1e-9
+"""A multiplier this near 1 leaves a root loose: it is a multiple one, or on a continuum."""
+_FAINT = 1e-6
+"""How far from a multiple root, as a share of the box, rounding can leave Newton's method."""
+_UNDERFLOWING = 1e-100
+"""Below this, a product of a few variables can underflow."""
 
 
 @np.errstate(all="ignore")
@@ -34,11 +41,16 @@ def solve(orbits: Orbits, seeds: Array, lap: int, reach: Array) -> tuple[Array, 
     """
     roots, found = seeds.copy(), np.zeros(len(seeds), dtype=bool)
     going, states, reach = np.arange(len(seeds)), seeds, np.broadcast_to(reach, seeds.shape)
-    before = np.full(len(seeds), np.inf)
+    before, sums = np.full(len(seeds), np.inf), rows_of(orbits.system)
+    nonnegative = bool(orbits.system.nonnegative)
     for _ in range(_ITERATIONS):
         if not going.size:
             break
         after, jacobians = orbits[going].lap(states, lap)
+        # What is 0 and stays so is not moved, so its slopes may be infinite, as under I^0.97.
+        if not np.isfinite(jacobians).all():
+            absent = ((states == 0) & (after == 0))[:, None, :]
+            jacobians = np.where(absent & ~np.isfinite(jacobians), 0, jacobians)
         now, far, scale = (
             iterate(states, after, jacobians, lap, before),
             reach[going],
@@ -49,8 +61,10 @@ def solve(orbits: Orbits, seeds: Array, lap: int, reach: Array) -> tuple[Array, 
         steps = now.moved - states
         excess = largest(steps / np.maximum(far, scale))[:, None]
         moved = np.where(excess > 1, states + steps / excess, now.moved)
-        if orbits.system.nonnegative:
+        if nonnegative:
             moved = np.where(moved < 0, states * (moved < -0.1 * states) / 4, moved)
+        if len(sums) and (off := ~same_sums(moved, sums, seeds[going], CANCELLED)).any():
+            moved[off] = levelled(moved[off], sums, seeds[going[off]], nonnegative=nonnegative)
         roots[going[solved]], found[going[solved]] = moved[solved], True
         on = ~now.solved & (np.abs(moved) < 1e6 * far).all(axis=1)
         going, states, before = going[on], moved[on], now.error[on]
@@ -76,7 +90,7 @@ class Search:
 
     def __init__(self, orbits: Orbits, starts: Array, cured: Array, box: Box) -> None:
         self.orbits, self.starts, self.box = orbits, starts, box
-        self.sums = conserved(orbits, box)
+        self.sums = rows_of(orbits.system)
         self._cured = levelled(cured, self.sums, starts, nonnegative=box.nonnegative)
         self._reach = np.where(box.given, box.high - box.low, box.widest)
         self._rng = np.random.default_rng(0)
@@ -94,15 +108,16 @@ class Search:
             if first:
                 seeds[: 2 * cases] = np.concatenate([self._cured, self.starts])
             states, found = solve(self.orbits[case], seeds, lap, self._reach)
+            states, found = self._confirmed(states, found, case, lap)
             self._keep(roots, states[found], case[found], period if exactly else 0, lap)
             left -= count
             if len(roots.paths) == before and (not first or left < count):
-                roots.exhausted = first and count < 256
+                roots.exhausted = first and count < _FEW_SEEDS
                 return roots
             if left < count or len(roots.paths) >= MOST_CYCLES:
                 # Roots that were met only once stand for others that were not met at all.
                 rare = roots.hits.count(1) > (cases > 1) * len(roots.hits) / 4
-                roots.exhausted = rare or count < 256 or len(roots.paths) >= MOST_CYCLES
+                roots.exhausted = rare or count < _FEW_SEEDS or len(roots.paths) >= MOST_CYCLES
                 return roots
             count, first = min(2 * count, left, 2**22 // (lap * size + size**2) + 1), False
 
@@ -131,6 +146,26 @@ class Search:
                 seeds = np.where((usable & (rng.random(case.size) < 0.2))[:, None], moved, seeds)
         return seeds
 
+    def _confirmed(self, states: Array, found: Mask, case: Indexes, lap: int) -> tuple[Array, Mask]:
+        """The roots that have the start's sums, with what rounding hides beside 0 put at 0.
+
+        Beside a multiple root, or where a product underflows, any small state passes for a root.
+        They are all the root at 0, and none if the equations are 0/0 there.
+        """
+        found = found & same_sums(states, self.sums, self.starts[case])
+        sizes = np.maximum(scale_of(states), np.abs([self.box.low, self.box.high]).max(axis=0))
+        faint = (states != 0) & (np.abs(states) <= _FAINT * sizes)
+        at = np.flatnonzero(found & faint.any(axis=1))
+        orbits, near = self.orbits[case[at]], states[at]
+        slack = slackest(near, orbits.lap(near, lap)[1])[0] < _SLACK if at.size else at > 0
+        for tiny in (faint[at] & slack[:, None], faint[at] & (np.abs(near) < _UNDERFLOWING)):
+            zeroed = np.where(tiny, 0, states[at])
+            after = orbits.advance(zeroed, lap)
+            fixed = (np.abs(after - zeroed) <= _SLACK * np.abs(zeroed)).all(axis=1)
+            states[at[fixed]] = zeroed[fixed]
+            found[at] &= np.isfinite(after).all(axis=1)
+        return states, found
+
     def _keep(self, roots: Roots, states: Array, case: Indexes, period: int, lap: int) -> None:
         """Add the roots that are new, lie in the box, and have this least period, unless 0."""
         rounded = np.round(np.arcsinh(states / scale_of(states)) + np.log(scale_of(states)), 9)
@@ -138,26 +173,19 @@ class Search:
         _, first, hits = np.unique(keys, axis=0, return_index=True, return_counts=True)
         if not first.size:
             return
-        # A continuum is shown by its first root, which should have the sums of the start.
-        drift = (states[first] - self.starts[case[first]]) @ self.sums.T
-        order = np.lexsort(
-            (
-                first,
-                (np.abs(drift) > 1e-9 * np.abs(states[first]) @ np.abs(self.sums.T)).any(axis=1),
-            )
-        )
+        # A continuum is shown by its first root, which is the start's own.
+        order = np.argsort(first)
         states, case, hits = states[first[order]], case[first[order]], hits[order]
         orbits, unit = self.orbits[case], self.orbits.season.period or 1
         slack, loose = slackest(states, orbits.lap(states, lap)[1])
         # Near a bifurcation a root is only known roughly.
         blur = np.clip(1e-13 * lap / slack, 1e-8, 1e-4)
-        states[(slack < 1e-9)[:, None] & (np.abs(states) <= 1e-6 * scale_of(states))] = 0
         paths = orbits.path(states, lap - 1)
         scale, wanted = scale_of(np.abs(paths).max(axis=0)), self.box.holds(orbits, paths)
         for divisor in (d for d in range(1, period + 1) if period % d == 0):
             gap = largest((paths - np.roll(paths, divisor, axis=0)) / scale).max(axis=0)
             wanted &= (gap <= blur) == (divisor == period)
-        sliding = wanted & (slack < 1e-9)
+        sliding = wanted & (slack < _SLACK)
         sliding[sliding] = self._slides(orbits[sliding], states[sliding], loose[sliding], lap)
         present = strain_sizes(orbits.system, states) > 0
 

@@ -19,10 +19,10 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.special import expit, softmax
 
 from epimap.analysis.epidemiology.reproduction import TIE
-from epimap.kernels.tape import Array, Tape, Values
 from epimap.models.expression import symbol
 from epimap.models.member import Member
 from epimap.models.recruitment import LAWS
+from epimap.models.tape import Array, Tape, Values
 
 MOST_MIXTURES = 256
 """How many sets of prevalence-dependent strains are tried, smallest first."""
@@ -62,7 +62,7 @@ def _tapes(sis: Member) -> tuple[Tape, Tape, Tape]:
 
 
 class _Equilibria:
-    def __init__(self, sis: Member, values: Values, start: float) -> None:
+    def __init__(self, sis: Member, values: Values, start: float, conserved: bool) -> None:
         rates_tape, self._catches, self._balance = _tapes(sis)
         rates = rates_tape(values)
         self.sis, self.values, self.start, self.search = sis, values, start, Search()
@@ -73,6 +73,7 @@ class _Equilibria:
         )
         self.shares = sis.reduction == "proportions"
         self.closed = bool(rates["closed"]) and not self.shares
+        self.slides = self.closed and not conserved
         self.death = rates["death"]
         # What thins the infected besides their own recovery and death: in counts, natural
         # death; in shares, births.
@@ -80,7 +81,7 @@ class _Equilibria:
 
     def all(self) -> Search:
         alone = [self._mixture(weights) for weights in np.eye(len(self.α))]
-        self.search.found += [Candidate(x, self.closed) for states in alone for x in states]
+        self.search.found += [Candidate(x, self.slides) for states in alone for x in states]
         if self.p and len(self.α) > 1:
             self._prevalence_dependent_mixtures()
         elif len(self.α) > 1:
@@ -205,7 +206,7 @@ class _Equilibria:
             else:
                 states = self._mixture(self._weights(present, np.array([self.dilution]))[:, 0])
             self.search.found += [
-                Candidate(state, self.closed)
+                Candidate(state, self.slides)
                 for state in states
                 if all(state[self.sis.infectious[i]] > 0 for i in members)
             ]
@@ -246,7 +247,8 @@ def _crossings(function: Callable[[Array], Array]) -> list[float]:
     ]
 
 
-def search(sis: Member, values: Values, start: float) -> Search:
-    """The equilibria with infected in them. `start` is the size of a closed population."""
+def search(sis: Member, values: Values, start: float, conserved: bool) -> Search:
+    """The equilibria with infected in them. `start` is the size of a closed population, which is
+    `conserved` unless the disease kills."""
     with np.errstate(all="ignore"):
-        return _Equilibria(sis, values, start).all()
+        return _Equilibria(sis, values, start, conserved).all()

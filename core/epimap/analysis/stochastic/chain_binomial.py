@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from epimap.analysis.iteration.start import starting_values
 from epimap.errors import Fault, RequestError, pointer
 from epimap.kernels.recurrence import checkpoint
-from epimap.kernels.tape import Tape
 from epimap.models.expression import Expr
 from epimap.models.model import Model
 from epimap.models.stages import Exit, valid, why_invalid
 from epimap.models.system import CLOCK, System
+from epimap.models.tape import Tape
 from epimap.requests.ensemble import MOST_INDIVIDUALS
 
 Counts = NDArray[np.int64]
@@ -32,7 +32,7 @@ def _amounts(system: System) -> Tape:
 
 def whole_start(model: Model) -> dict[str, int]:
     """The start in whole individuals. The default one is rounded, with every strain present."""
-    values, system = starting_values(model), model.system
+    values, system = starting_values(model), model.stated
     start = {name: round(min(float(values[name]), 2.0**60)) for name in system.variables}
     for names in system.strains.values() if model.member and model.start.defaults else ():
         if not any(start[name] for name in names):
@@ -57,7 +57,7 @@ class Runs:
     def step(self) -> Counts:
         """Move on, and return how many were infected."""
         checkpoint()
-        system, held = self._model.system, self.state
+        system, held = self._model.stated, self.state
         amounts, infections = _amounts(system)(self.values), np.zeros(self._count, np.int64)
         for i, stage in enumerate(system.stages):
             before, held = held, dict(held)

@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from epimap.analysis.arrays import Grid, LongSeries, Series, Steps, Table
 from epimap.analysis.chunks import Parts, Read
-from epimap.analysis.iteration.start import outputs_tape
+from epimap.analysis.iteration.start import outputs_tape, start_notices
 from epimap.analysis.notices import Notice
 from epimap.analysis.stochastic.chain_binomial import Runs
-from epimap.models.expression import total
+from epimap.models.written import Written
 from epimap.requests.ensemble import EnsembleRequest
 
 # These are part of the stored format, and of what a seed gives.
@@ -48,7 +48,7 @@ class Ensemble:
 
     def __init__(self, request: EnsembleRequest, chunk_size: int | None = None) -> None:
         self.request = request
-        draws = (request.steps + 1) * len(request.built.system.variables)
+        draws = (request.steps + 1) * len(request.built.stated.variables)
         self._group = min(max(_DRAWS_IN_A_GROUP // draws, 1), _LARGEST_GROUP)
         groups = (
             -(-chunk_size // self._group) if chunk_size else min(max(2**15 // draws // 64, 1), 8)
@@ -60,22 +60,26 @@ class Ensemble:
         self._slabs = [slice(first, first + slab) for first in range(0, request.steps + 1, slab)]
 
     def run(self, index: int) -> Parts:
-        request, system = self.request, self.request.built.system
+        request, system = self.request, self.request.built.stated
         first = index * self.chunk_size
         count = min(self.chunk_size, request.runs - first)
         table = np.empty((len(request.columns), request.steps + 1, count))
         extinct, negatives = np.zeros(request.steps + 1, "<i8"), []
         tape = outputs_tape(system, request.columns)
-        drawn = "new_infections" in request.columns and system.outputs["new_infections"] is total(
-            (system.new_infections or {}).values()
-        )
+        source = request.built.source
+        own_name = isinstance(source, Written) and "new_infections" in {
+            *source.defined,
+            *system.step,
+        }
+        drawn = "new_infections" in request.columns and not own_name
+        carriers = request.built.system.infected
         for low in range(0, count, self._group):
             own = slice(low, min(low + self._group, count))
             seeds = np.random.SeedSequence(request.seed, spawn_key=[(first + low) // self._group])
             runs = Runs(request.built, own.stop - low, np.random.Generator(np.random.PCG64(seeds)))
             for t in range(request.steps + 1):
                 shown = tape(runs.values)
-                extinct[t] += np.count_nonzero(sum(runs.state[x] for x in system.infected) == 0)
+                extinct[t] += np.count_nonzero(sum(runs.state[x] for x in carriers) == 0)
                 if t < request.steps or drawn:
                     infections = runs.step()
                     shown |= {"new_infections": infections} if drawn else {}
@@ -113,11 +117,11 @@ class Ensemble:
             mean=mean,
             levels=levels,
             quantiles=quantiles,
-            extinct=np.divide(extinct, request.runs) if request.built.system.infected else None,
+            extinct=np.divide(extinct, request.runs) if request.built.stated.infected else None,
             final={name: final(name) for name in request.columns},
             runs=request.runs,
             seed=request.seed,
-            warnings=list(_warnings(negatives, mean)),
+            warnings=[*_warnings(negatives, mean), *start_notices(request.built)],
         )
 
 

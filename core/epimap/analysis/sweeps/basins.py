@@ -18,12 +18,14 @@ from epimap.analysis.attractors.identity import box_keys, distinct, merged
 from epimap.analysis.attractors.periods import least_periods
 from epimap.analysis.attractors.reach import Kind, reach
 from epimap.analysis.chunks import Parts, Read
+from epimap.analysis.iteration.counts import counts_round
 from epimap.analysis.iteration.orbits import Indexes, Orbits
-from epimap.analysis.iteration.start import columns_of, listed_states
+from epimap.analysis.iteration.start import State, by_name, columns_of, listed_states, stacked
 from epimap.analysis.iteration.stepping import state_step, whole_tangent
+from epimap.analysis.notices import finite
 from epimap.kernels.recurrence import Recurrence
-from epimap.kernels.tape import Array, Tape
 from epimap.models.system import CLOCK, System
+from epimap.models.tape import Array, Tape, Values
 
 MOST_ATTRACTORS = 64
 _MOST_KEYS = 2048
@@ -37,18 +39,19 @@ class Basin:
 
     kind: Kind
     period: int | None
-    points: list[dict[str, float]]
+    points: list[State]
     """Its states as reached from the first such point; without a cycle, 64 successive ones."""
     share: float
     continuum: bool
     """Whether it stands for many equilibria or cycles that lie side by side."""
-    min: dict[str, float]
+    min: State
     """Each variable's least value over all the orbits that have this label."""
-    max: dict[str, float]
+    max: State
 
 
 def mark_type(system: System) -> np.dtype[Any]:
-    size = len(system.variables)
+    """With a place for each variable and count, in the model's order."""
+    size = len(system.variables) + len(system.counts)
     whole = [(name, "<i8") for name in ("sort", "lap", "period", "first", "count")]
     boxes = [(name, "<f8", (size + 1,)) for name in ("low", "high", "least", "most")]
     return np.dtype([*whole, ("clock", "<f8"), ("state", "<f8", (size,)), *boxes])
@@ -62,30 +65,45 @@ def _stretching(system: System) -> tuple[Recurrence, Tape]:
     )
 
 
-def marks(orbits: Orbits, ends: Destinies) -> NDArray[Any]:
-    """What identifies each orbit's attractor. The orbits' clocks are at their ends."""
+def _names(system: System) -> list[str]:
+    return list(system.columns if system.counts else system.variables)
+
+
+def _core(system: System) -> list[int]:
+    """The places of the variables that are no counts, and then of the blend."""
+    return [*map(_names(system).index, system.variables), -1]
+
+
+def marks(orbits: Orbits, ends: Destinies, counts: Values) -> NDArray[Any]:
+    """What identifies each orbit's attractor. The orbits' clocks are at their ends.
+
+    The `counts` that the orbits have reached play no part in that, and are kept only to be shown.
+    """
     system, cycles = orbits.system, ends.cycles
     found = np.zeros(len(cycles.lap), mark_type(system))
     states = np.where(ends.collapsed[:, None], 0, cycles.point)
     laps = np.where(ends.collapsed, orbits.season.period or 1, cycles.lap)
     sort = np.where(laps > 0, np.where(cycles.neutral, _CONTINUUM, _CYCLE), _OTHER)
     sort[cycles.repelling], sort[ends.diverged] = _STUCK, _NONE
-    found["low"] = found["high"] = np.column_stack([states, np.ones(len(states))])
+    low, high = np.array([np.column_stack([states, np.ones(len(states))])] * 2)
     for at in (np.flatnonzero((laps > 1) & ~ends.collapsed), np.flatnonzero(sort == _OTHER)):
         if at.size:
             steps = np.where(laps[at], laps[at], _WINDOW)
-            found["low"][at], found["high"][at] = orbits[at].outline(states[at], steps)
+            low[at], high[at] = orbits[at].outline(states[at], steps)
     if (at := np.flatnonzero(sort == _OTHER)).size:
         recurrence, length = _stretching(system)
         values = recurrence.run(orbits[at].at(states[at]) | whole_tangent(system).blank, _WINDOW)
         sort[at[length(values)[""] > 20]] = _CHAOS
-    sort[~np.isfinite(found["low"] + found["high"]).all(axis=1)] = _NONE
-    found["sort"], found["lap"], found["state"], found["clock"] = (
-        sort,
-        laps,
-        states,
-        orbits.inputs[CLOCK],
+    sort[~np.isfinite(low + high).all(axis=1)] = _NONE
+    found["sort"], found["lap"], found["clock"] = sort, laps, orbits.inputs[CLOCK]
+    core = _core(system)
+    found["low"][:, core], found["high"][:, core] = low, high
+    found["state"] = stacked(
+        {**by_name(system, states), **counts}, tuple(_names(system)), len(states)
     )
+    found["least"], found["most"] = found["low"], found["high"]
+    for place in map(_names(system).index, counts):
+        found["least"][:, place] = found["most"][:, place] = found["state"][:, place]
     found["period"] = np.where(ends.collapsed, 1, least_periods(orbits, states, cycles.lap))
     return found
 
@@ -113,7 +131,6 @@ def pack(rows: NDArray[Any], first: int) -> Parts:
     """A chunk's parts, from the marks of its points. `first` is the number of its first point."""
     same = distinct(rows.view(np.float64).reshape(len(rows), -1))[1]
     rows["first"], rows["count"] = first + np.arange(len(rows)), 1
-    rows["least"], rows["most"] = rows["low"], rows["high"]
     rows, parts = _pooled(rows, same), {}
     alive = rows["sort"] != _NONE
     for name in ("fine", "coarse"):
@@ -139,6 +156,9 @@ class Basins:
     def _orbits(self, rows: NDArray[Any]) -> Orbits:
         return self._orbits_at(rows["first"]).given({CLOCK: rows["clock"].copy()})
 
+    def _states(self, rows: NDArray[Any]) -> Array:
+        return np.asarray(rows["state"][:, _core(self._system)[:-1]])
+
     def _join(self, name: str) -> bool:
         self._name, self._table, self._labels = name, np.empty(0, mark_type(self._system)), []
         for chunk in range(self._chunks):
@@ -158,7 +178,8 @@ class Basins:
         at = np.flatnonzero(np.isin(self._table["sort"], (_CYCLE, _CHAOS, _OTHER)))
         if at.size:
             rows = self._table[at]
-            boxes = (rows["state"], rows["lap"], rows["low"], rows["high"])
+            core = _core(self._system)
+            boxes = (self._states(rows), rows["lap"], rows["low"][:, core], rows["high"][:, core])
             if (same := merged(self._orbits(rows), *boxes, MOST_ATTRACTORS)) is None:
                 return False
             first[at] = at[same]
@@ -185,16 +206,21 @@ class Basins:
         if self.grouped and sort == _CHAOS:
             kind = "chaos"
         elif not self.grouped and sort in (_CHAOS, _OTHER):
-            longer = reach(orbits, row["state"].copy(), transient=0, steps=2**16).kind
+            longer = reach(orbits, self._states(rows)[0], transient=0, steps=2**16).kind
             kind = longer if longer in ("chaos", "quasiperiodic") else kind
         count = period or _SHOWN
-        path = orbits.path(rows["state"].copy(), count - 1)[:, 0] if count > 1 else rows["state"]
+        states, names = self._states(rows), _names(system)
+        path = orbits.path(states, count - 1)[:, 0] if count > 1 else states
+        reached = dict(zip(names, row["state"], strict=True))
+        counts = counts_round(system, orbits.inputs, path, reached)
+        stopped = [name not in counts or bool(np.isfinite(counts[name]).all()) for name in names]
+        least, most = (np.where(stopped, row[end][:-1], np.nan) for end in ("least", "most"))
         return Basin(
             kind=kind,
             period=period or None,
-            points=listed_states(columns_of(system, orbits.along(count), path)),
+            points=listed_states(columns_of(system, orbits.along(count) | counts, path)),
             share=int(row["count"]) / points,
             continuum=bool(sort == _CONTINUUM),
-            min=dict(zip(system.variables, row["least"][:-1].tolist(), strict=True)),
-            max=dict(zip(system.variables, row["most"][:-1].tolist(), strict=True)),
+            min=dict(zip(names, map(finite, least), strict=True)),
+            max=dict(zip(names, map(finite, most), strict=True)),
         )

@@ -10,11 +10,16 @@ from epimap.analysis.attractors.destiny import Destinies, Windows, present_on, p
 from epimap.analysis.attractors.identity import distinct
 from epimap.analysis.attractors.periods import least_periods, settle
 from epimap.analysis.attractors.persistence import NEGLIGIBLE
-from epimap.analysis.iteration.orbits import Mask, Orbits, strain_sizes, variables_of
-from epimap.analysis.iteration.seasons import season_of
-from epimap.analysis.iteration.start import stacked
+from epimap.analysis.iteration.orbits import (
+    Mask,
+    Orbits,
+    strain_sizes,
+    variables_of,
+    with_offspring,
+)
+from epimap.analysis.iteration.start import by_name, stacked
 from epimap.analysis.sweeps.basins import mark_type, marks
-from epimap.kernels.tape import Array, Values
+from epimap.models.tape import Array, Values
 from epimap.requests.sweep import SweepRequest
 
 _LONGEST_WINDOW = 2**16
@@ -23,20 +28,23 @@ _LONGEST_WINDOW = 2**16
 class Endings:
     """The orbits of a batch that are `alive`, from their values at the `start` and the `end`."""
 
-    def __init__(self, request: SweepRequest, start: Values, end: Values, alive: Mask) -> None:
-        system, season = request.built.system, season_of(request.built, request.varied_parameters())
+    def __init__(
+        self, request: SweepRequest, orbits: Orbits, start: Values, end: Values, alive: Mask
+    ) -> None:
+        system = orbits.system
         self._request, self._alive, self._steps = request, alive, request.transient + request.steps
-        self._orbits = Orbits(system, start, season)[alive]
+        self._orbits = orbits[alive]
         self._starts = stacked(start, system.variables, alive.size)[alive]
-        self._started = strain_sizes(system, self._starts) > 0
+        self._started = with_offspring(system, strain_sizes(system, self._starts) > 0)
+        self._counts = {k: (end[k] + np.zeros(alive.size))[alive] for k in system.counts}
         ends = stacked(end, system.variables, alive.size)[alive]
         # Neighbours often end on the same bits, and one of them can then answer for all.
         inputs = [x for x in self._orbits.inputs.values() if np.size(x) > 1]
         first, self._group = distinct(np.column_stack([ends, *inputs]))
         self._distinct = self._orbits.later(self._steps)[first]
         self._settled = settle(self._distinct, ends[first], request.max_period)
-        self._cycles = self._settled[self._group]
-        self._lost = (self._cycles.invaders & self._started).any(axis=1)
+        self.cycles = self._settled[self._group]
+        self._lost = (self.cycles.invaders & self._started).any(axis=1)
 
     def _spread(self, values: NDArray[Any]) -> Array:
         found = np.full(self._alive.size, np.nan)
@@ -44,7 +52,7 @@ class Endings:
         return found
 
     def periods(self, tally: Counter[str]) -> dict[str, NDArray[Any]]:
-        cycles, orbits = self._cycles, self._distinct
+        cycles, orbits = self.cycles, self._distinct
         periods = least_periods(orbits, self._settled.point, self._settled.lap)[self._group]
         periods[self._lost] = 0
         tally["repelling"] += int(np.sum(cycles.repelling | self._lost))
@@ -56,36 +64,41 @@ class Endings:
         measures, system, ends = self._request.measures, self._orbits.system, self._destinies()
         found: dict[str, NDArray[Any]] = {}
         if "persists" in measures:
-            persists = np.where(ends.diverged[:, None], np.nan, self._by_variable(ends))
-            for name in system.infected:
-                found[f"persists/{name}"] = self._spread(persists[:, system.variables.index(name)])
+            lasts = by_name(system, self._by_variable(ends).astype(np.float64))
+            lasts |= {name: x != 0 for name, x in self._counts.items()}
+            for name in self._request.built.stated.infected:
+                found[f"persists/{name}"] = self._spread(
+                    np.where(ends.diverged, np.nan, lasts[name])
+                )
             tally["doubtful"] += int(np.sum(ends.doubtful.any(axis=1)))
         if "basin" in measures:
             found["basin"] = np.zeros(self._alive.size, mark_type(system))
-            found["basin"][self._alive] = marks(self._orbits.later(ends.steps), ends)
+            found["basin"][self._alive] = marks(self._orbits.later(ends.steps), ends, self._counts)
             if "period" not in measures:
                 tally["invadable"] += int(np.sum(ends.cycles.invaders.any(axis=1)))
         tally["diverged_later"] += int(np.sum(ends.diverged))
         return found
 
     def _by_variable(self, ends: Destinies) -> Mask:
-        """One compartment of a strain can empty while the others go on."""
-        system = self._orbits.system
-        persists = variables_of(system, ends.persists)
+        """One compartment of a strain can empty while the others go on, and one that strains
+        share, or that belongs to none, has a fate of its own."""
+        system, listed = self._orbits.system, self._request.built.stated.infected
+        persists = ~variables_of(system, ~ends.persists) & ends.persists.any(axis=1, keepdims=True)
         at = np.flatnonzero(ends.persists.any(axis=1) & ~ends.revived)
-        if len(system.infected) > len(system.strains) and at.size:
+        if len({*system.infected, *listed}) > len(system.strains) and at.size:
             steps = np.where(ends.cycles.lap[at], ends.cycles.lap[at], 1024)
-            high = self._orbits.later(ends.steps)[at].extent(ends.cycles.point[at], steps)[1]
-            for size, names in zip(
-                strain_sizes(system, high).T, system.strains.values(), strict=True
-            ):
-                for i in map(system.variables.index, names):
-                    persists[at, i] &= high[:, i] >= NEGLIGIBLE * size
+            low, high = self._orbits.later(ends.steps)[at].extent(ends.cycles.point[at], steps)
+            sizes = np.maximum(np.abs(low), np.abs(high))
+            # On a cycle what is gone is exactly 0. Elsewhere it may only be on its way there.
+            least = (
+                NEGLIGIBLE * strain_sizes(system, sizes).max(axis=1) * (ends.cycles.lap[at] == 0)
+            )
+            persists[at] &= sizes > least[:, None]
         return persists
 
     def _destinies(self) -> Destinies:
         """An orbit that is not yet on a stable cycle is run again, watched, and for longer."""
-        request, cycles = self._request, self._cycles
+        request, cycles = self._request, self.cycles
         ends = Destinies.blank(self._orbits, cycles.point)
         ends.cycles[:], ends.steps[:] = cycles, self._steps
         ends.persists[:] = present_on(self._orbits.later(self._steps), cycles)

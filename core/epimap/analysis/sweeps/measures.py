@@ -2,129 +2,47 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
 from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epimap.analysis.epidemiology.disease_free import host_start
 from epimap.analysis.epidemiology.reproduction import largest_R0s
-from epimap.analysis.iteration.shortcut import Shortcut
-from epimap.analysis.iteration.start import by_name
+from epimap.analysis.iteration.growth import recovers
+from epimap.analysis.iteration.orbits import Mask, Orbits
+from epimap.analysis.iteration.seasons import season_of
+from epimap.analysis.iteration.shortcut import LAP
+from epimap.analysis.iteration.start import stacked
 from epimap.analysis.iteration.stepping import (
     CLOCK_AT_START,
     SUPERSTABLE,
-    Tangent,
-    blanks,
-    carried,
-    rare_strains,
-    spoilt,
-    state_step,
     whole_tangent,
 )
 from epimap.analysis.sweeps.endings import Endings
+from epimap.analysis.sweeps.exponents import invasion, lyapunov
+from epimap.analysis.sweeps.passes import (
+    EARLY_PEAK,
+    LOWEST,
+    PEAK,
+    PROBABILITY,
+    RECRUITS,
+    SPOILT,
+    WEIGHT,
+    Ran,
+    passes_of,
+)
 from epimap.kernels.recurrence import Recurrence
-from epimap.kernels.tape import Values
-from epimap.models.expression import Expr, if_less, maximum, minimum, substitute, symbol
+from epimap.models.expression import dependents
 from epimap.models.model import Model
-from epimap.models.system import CLOCK, EXISTS, Host, Start, System, initial_name
-from epimap.requests.sweep import BY_COLUMN, Measure, SweepRequest
+from epimap.models.system import EXISTS, Start, System, initial_name
+from epimap.models.tape import Values
+from epimap.requests.sweep import BY_COLUMN, SweepRequest
 
 FINE, NEGATIVE, DIVERGED, OUT_OF_RANGE = range(4)
-
-_LOWEST, _SPOILT, _RECRUITS = "watch:lowest", "watch:spoilt", "watch:recruits"
-_WEIGHT = "mean:"
-
-
-@dataclass(frozen=True)
-class Stages:
-    """The recurrences that a point goes through, in order."""
-
-    system: System
-    vectors: tuple[Tangent, ...]
-    blank: dict[str, float]
-    """The accumulators' starting values."""
-    transient: Recurrence
-    mark: Recurrence
-    measure: Recurrence
-    end: Recurrence
-
-
-@lru_cache(maxsize=64)
-def _stages(
-    system: System,
-    columns: tuple[str, ...],
-    measures: frozenset[Measure],
-    vectors: tuple[Tangent, ...],
-    *,
-    timed: bool = False,
-    watched: bool = True,
-) -> Stages:
-    """`growth:` ends as the largest log growth of the `vectors`."""
-    step, watch = state_step(system, timed=timed), _watch(system)
-    blank = {_LOWEST: 0.0, _SPOILT: 0.0, _RECRUITS: 0.0} | blanks(vectors)
-    step_and_watch = step | watch if watched else step
-    # The transient only turns a vector, and one with a single component cannot turn.
-    transient = step_and_watch | carried((x for x in vectors if len(x.moved) > 1), counted=False)
-    measure = step_and_watch | carried(vectors, counted=True)
-    mark = {f"mark:{each.label}": each.log_length for each in vectors}
-    # The watch looks at a state as it is left, so the last one is looked at here.
-    end = {name: watch[name] for name in (_LOWEST, _SPOILT)}
-    if vectors:
-        end["growth:"] = reduce(maximum, (x - symbol(name) for name, x in mark.items()))
-
-    shown = {name: system.outputs[name] for name in columns}
-    for name, value in substitute(shown, step).items():
-        low, high, mean = (symbol(f"{key}:{name}") for key in ("min", "max", "mean"))
-        if "final" in measures:
-            end[f"final:{name}"] = shown[name]
-        if "orbit" in measures:
-            measure[f"orbit:{name}"] = value
-        if "min" in measures:
-            measure[low.name], blank[low.name] = minimum(low, value), math.inf
-        if "max" in measures:
-            measure[high.name], blank[high.name] = maximum(high, value), -math.inf
-        if "mean" in measures:
-            # Kahan's sum, so that a billion steps lose no digits.
-            lost = symbol(f"lost:{name}")
-            term = value * symbol(_WEIGHT) - lost
-            measure |= {mean.name: mean + term, lost.name: (mean + term) - mean - term}
-            blank |= {mean.name: 0.0, lost.name: 0.0}
-
-    return Stages(system, vectors, blank, *map(Recurrence, (transient, mark, measure, end)))
-
-
-def _watch(system: System) -> dict[str, Expr]:
-    """Updates that remember a negative or non-finite value."""
-
-    def least(name: str, values: list[Expr]) -> Expr:
-        return reduce(lambda low, x: if_less(x, low, x, low), values, symbol(name))
-
-    watch = {
-        _LOWEST: least(_LOWEST, list(system.nonnegative.values())),
-        _SPOILT: symbol(_SPOILT) + spoilt(system.sums),
-    }
-    if system.recruitment is not None:
-        watch[_RECRUITS] = least(_RECRUITS, [system.recruitment])
-    return watch
-
-
-def _run(
-    request: SweepRequest, stages: Stages, start: Values, columns: tuple[str, ...] = ()
-) -> tuple[dict[str, Any], NDArray[Any]]:
-    """The values at the end, and the kept orbit of the `columns`."""
-    shortcut = Shortcut(stages.system, stages.vectors, timed=CLOCK in stages.transient.updated)
-    values = shortcut.drop(stages.transient, {**start, **stages.blank}, request.transient)
-    if stages.vectors:
-        values = stages.mark.run(values)
-    sums = [(f"mean:{name}", f"lost:{name}") for name in columns if "mean" in request.measures]
-    kept = request.kept if columns else 0
-    observed = bool(columns and {"mean", "min", "max"} & {*request.measures})
-    values = shortcut.measure(stages.measure, values, request.steps - kept, sums, observed=observed)
-    values, orbit = stages.measure.trace(values, kept, [f"orbit:{x}" for x in columns if kept])
-    return stages.end.run(values), orbit
+_HIDDEN = 1.25
+"""A peak this many times the measured one is no mere luck of a chaotic orbit."""
+_LONG_RUN = {"period", "persists", "basin"}
 
 
 def measure(request: SweepRequest, varied: Values, tally: Counter[str]) -> dict[str, NDArray[Any]]:
@@ -132,49 +50,91 @@ def measure(request: SweepRequest, varied: Values, tally: Counter[str]) -> dict[
     model, measures = request.built, frozenset(request.measures)
     system, count = model.system, len(next(iter(varied.values())))
     weight = 2.0 ** -request.steps.bit_length()
-    start = _start(model, varied) | {_WEIGHT: weight}
-    vectors = (whole_tangent(system),) if "lyapunov" in measures else ()
-    sound = _stays_sound(model, start)
-    stages = _stages(system, request.columns, measures & {*BY_COLUMN}, vectors, watched=not sound)
-    values: Values
-    if measures <= {"R0", "invasion_exponent"} and sound:
-        values, orbit = {**start, **dict.fromkeys(stages.blank, np.zeros(count))}, np.empty(0)
-    else:
-        values, orbit = _run(request, stages, start, request.columns)
+    start = _start(model, varied) | {WEIGHT: weight}
+    ran = _run(request, start, count)
+    values = ran.values
 
     status = np.zeros(count, np.uint8)
-    status[values[_LOWEST] < 0] = NEGATIVE
-    status[np.isnan(values[_SPOILT])] = DIVERGED
+    status[values[LOWEST] < 0] = NEGATIVE
+    status[np.isnan(values[SPOILT])] = DIVERGED
     status[_out_of_range(request, varied, start)] = OUT_OF_RANGE
-    alive = status < DIVERGED
+    alive, valid = status < DIVERGED, status < OUT_OF_RANGE
 
     found: dict[str, NDArray[Any]] = {}
     for key in measures.intersection(BY_COLUMN):
         for i, name in enumerate(request.columns):
-            found[f"{key}/{name}"] = orbit[:, i].T if key == "orbit" else values[f"{key}:{name}"]
+            found[f"{key}/{name}"] = (
+                ran.orbit[:, i].T if key == "orbit" else values[f"{key}:{name}"]
+            )
             if key == "mean":
                 found[f"mean/{name}"] = found[f"mean/{name}"] / (weight * request.steps)
     tally["undefined_output"] += _count(
         alive & ~np.isfinite(x).reshape(count, -1).all(axis=1) for x in found.values()
     )
+    season = season_of(model, request.varied_parameters())
+    orbits = Orbits(system, start, season)
+    at_end = orbits.later(request.transient + request.steps)
+    endings = Endings(request, orbits, start, values, alive) if measures & _LONG_RUN else None
     if "lyapunov" in measures:
-        exponent = found["lyapunov"] = values["growth:"] / request.steps
+        exponent = lyapunov(request, at_end, ran, alive, endings.cycles if endings else None)
+        found["lyapunov"] = exponent
         tally["superstable"] += _count([alive & (exponent < SUPERSTABLE)])
         tally["undefined_lyapunov"] += _count([alive & ~(exponent < math.inf)])
-    if measures & {"period", "persists", "basin"}:
-        endings = Endings(request, start, values, alive)
+    if endings:
         found |= endings.periods(tally) if "period" in measures else {}
         found |= endings.fates(tally) if measures & {"persists", "basin"} else {}
     found = {name: x if name == "basin" else _nulled(x, alive) for name, x in found.items()}
     if measures & {"R0", "invasion_exponent"}:
-        found |= _thresholds(request, varied, start, status < OUT_OF_RANGE, tally)
+        found |= _thresholds(request, varied, start, valid, tally)
 
     for code in (NEGATIVE, DIVERGED, OUT_OF_RANGE):
         tally[f"status_{code}"] += _count([status == code])
-    tally["negative_recruitment"] += _count([(status < OUT_OF_RANGE) & (values[_RECRUITS] < 0)])
-    vanished = (alive & (start[v] != 0) & (values[v] == 0) for v in system.variables)
-    tally["underflow"] += _count(vanished) * bool(measures & {*BY_COLUMN, "lyapunov", "period"})
+    tally["negative_recruitment"] += _count([valid & (values[RECRUITS] < 0)])
+    tally["probability"] += _count([valid & (values[PROBABILITY] < 0)])
+    if PEAK in values and dependents([system.outputs[x] for x in request.columns], system.infected):
+        rose = values[EARLY_PEAK] > _HIDDEN * sum(start[name] for name in system.infected)
+        tally["hidden_peak"] += _count(
+            [alive & rose & (values[EARLY_PEAK] > _HIDDEN * values[PEAK])]
+        )
+    if measures & {*BY_COLUMN, "lyapunov", "period"}:
+        tally["underflow"] += _lost_to_underflow(at_end, start, values, alive)
     return {"status": status, **found}
+
+
+def _run(request: SweepRequest, start: Values, count: int) -> Ran:
+    """The orbits with the disease in them, with the counts only if something shows those."""
+    model, measures = request.built, frozenset(request.measures)
+    core, by_column, sound = model.system, measures & {*BY_COLUMN}, _stays_sound(model, start)
+    shown = [core.outputs[name] for name in request.columns if by_column]
+    listed = {*model.stated.infected} & {*core.counts} if "persists" in measures else set()
+    counted = "basin" in measures or listed or dependents(shown, core.counts)
+    vectors = (whole_tangent(core),) if "lyapunov" in measures else ()
+    fading = by_column and core.structure.delays
+    system = model.whole if counted or fading else core
+    passes = passes_of(system, core, request.columns, by_column, vectors, watched=not sound)
+    if measures <= {"R0", "invasion_exponent"} and sound:
+        values = {**start, **dict.fromkeys(passes.blank, np.zeros(count))}
+        return Ran(values, np.empty(0), np.zeros(count, dtype=bool))
+    # With one value a point, even where nothing that is run depends on the axes.
+    start = {**start, system.variables[0]: start[system.variables[0]] + np.zeros(count)}
+    return passes.run(start, request.transient, request.steps, request.kept)
+
+
+def _lost_to_underflow(orbits: Orbits, start: Values, end: Values, alive: Mask) -> int:
+    """At how many points something has reached 0 that would have grown back."""
+    system = orbits.system
+    lost = {name: alive & (end[name] == 0) for name in system.variables}
+    at = np.flatnonzero(reduce(np.logical_or, (x & (start[k] != 0) for k, x in lost.items())))
+    # A strain that was never there was not lost.
+    for names in system.strains.values():
+        began = reduce(np.logical_or, (start[name] != 0 for name in names))
+        lost |= {name: lost[name] & began for name in names}
+    states, unit = stacked(end, system.variables, alive.size), orbits.season.period or 1
+    for steps in [2 * LAP] * (not system.timed) + [unit * -(-1024 // unit)]:
+        if at.size:
+            marks = {name: x[at] for name, x in lost.items()}
+            at = at[recovers(system, orbits[at].at(states[at]), marks, steps)]
+    return at.size
 
 
 def _stays_sound(model: Model, start: Values) -> bool:
@@ -210,14 +170,14 @@ def _beginning(system: System, start: Start) -> Recurrence:
 
 def _start(model: Model, varied: Values) -> dict[str, Any]:
     """On the compiled path, so that a point's bits do not depend on the size of its batch."""
-    return _beginning(model.system, model.start).run({**model.inputs, **varied, **CLOCK_AT_START})
+    return _beginning(model.whole, model.start).run({**model.inputs, **varied, **CLOCK_AT_START})
 
 
 def _out_of_range(request: SweepRequest, varied: Values, start: Values) -> Any:
     bad = np.isnan(start.get(EXISTS, 0)) | np.zeros(len(next(iter(varied.values()))), dtype=bool)
     for name in request.varied_parameters():
         bad |= np.logical_not(request.model.admits(name, varied[name]))
-    for name in request.varied_initial() if request.built.system.nonnegative else ():
+    for name in request.varied_initial() if request.built.stated.nonnegative else ():
         bad |= varied[initial_name(name)] < 0
     return bad
 
@@ -238,22 +198,7 @@ def _thresholds(
         tally["unstable_host"] += _count([valid & (unstable == 1)])
         tally["undefined_R0"] += _count([valid & ~np.isfinite(found["R0"])])
     if "invasion_exponent" in request.measures:
-        host, rare = system.without_disease, rare_strains(system, alone=True)
-        start = {**start, **by_name(host, host_start(system, start, valid.size))}
-        end, _ = _run(request, _stages(host, (), frozenset(), rare, timed=system.timed), start)
-        living = ~np.isnan(end[_SPOILT])
-        if system.host and system.stages:
-            living &= _lives(system.host).run(start)["lives:"] == 1
-        elif system.stages:
-            living &= sum(np.abs(end[name]) for name in host.variables) > 0
-        exponent = found["invasion_exponent"] = np.where(
-            living, end["growth:"] / request.steps, np.nan
-        )
+        season = season_of(model, request.varied_parameters())
+        exponent = found["invasion_exponent"] = invasion(request, system, season, start, valid.size)
         tally["undefined_invasion"] += _count([valid & ~np.isfinite(exponent)])
     return {name: _nulled(x, valid) for name, x in found.items()}
-
-
-@lru_cache(maxsize=64)
-def _lives(host: Host) -> Recurrence:
-    """1 where the host neither dies out nor grows without bound."""
-    return Recurrence({"lives:": if_less(0, host.equilibrium, 1, host.closed)})

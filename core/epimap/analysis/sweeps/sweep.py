@@ -15,6 +15,7 @@ from epimap.analysis.arrays import AxisValues, BooleanGrid, Grid, IntegerGrid, N
 from epimap.analysis.chunks import Parts, Read
 from epimap.analysis.iteration.orbits import Indexes, Orbits
 from epimap.analysis.iteration.seasons import schedule_notices, season_of
+from epimap.analysis.iteration.start import start_notices, total_notices
 from epimap.analysis.iteration.stepping import CLOCK_AT_START
 from epimap.analysis.notices import Code, Notice
 from epimap.analysis.sweeps.basins import MOST_ATTRACTORS, Basin, Basins, mark_type, pack
@@ -40,7 +41,16 @@ _WARNINGS: dict[str, tuple[Code, str]] = {
     "status_3": ("undefined", "the parameters or the start are out of range (status 3)"),
     "underflow": (
         "underflow",
-        "a compartment ended at 0. Below 2.2e-308 it is set to 0, which need not be extinction",
+        "a compartment fell below 2.2e-308 and was set to 0, though it may grow back",
+    ),
+    "probability": (
+        "probability_out_of_range",
+        "the probabilities of leaving a compartment, or their sum, were outside 0 to 1, or a rate "
+        "was negative",
+    ),
+    "hidden_peak": (
+        "transient_hides_outbreak",
+        'the infected peaked during the transient, which max leaves out. Send "transient": 0',
     ),
     "superstable": (
         "superstable",
@@ -73,7 +83,7 @@ _WARNINGS: dict[str, tuple[Code, str]] = {
     "undefined_invasion": (
         "undefined",
         "the invasion exponent is null: the host dies out or grows without bound, or a rare "
-        "strain vanishes at once",
+        "strain vanishes at once or always invades",
     ),
     "unstable_host": (
         "r0_not_decisive",
@@ -81,8 +91,8 @@ _WARNINGS: dict[str, tuple[Code, str]] = {
     ),
     "undefined_R0": (
         "undefined",
-        "R0 is null: the host has no positive equilibrium, the infected are never removed, or "
-        "the model changes with time",
+        "R0 is null: the host has no positive equilibrium, the infected are never removed, a "
+        "strain always invades, or the model changes with time",
     ),
 }
 
@@ -187,7 +197,7 @@ class Sweep:
         measures: Any = {}
         for key in request.measures:
             inner = [request.kept] if key == "orbit" else []
-            names = request.built.system.infected if key == "persists" else request.columns
+            names = request.built.stated.infected if key == "persists" else request.columns
             by_column = {name: grid(f"{key}/{name}", *inner) for name in names}
             measures[key] = by_column if key in (*BY_COLUMN, "persists") else grid(key)
         attractors: list[Basin] = []
@@ -197,8 +207,11 @@ class Sweep:
             measures["basin"] = Grid(request.shape, _FLOAT, basins.pieces)
             attractors = basins.attractors(request.points)
             notices += _basin_warnings(attractors, grouped=basins.grouped)
-        if measures.keys() & {"R0", "invasion_exponent"}:
-            notices += schedule_notices(request.built)
+        thresholds = measures.keys() & {"R0", "invasion_exponent"}
+        notices += schedule_notices(request.built) if thresholds else []
+        notices += (len(measures) > len(thresholds) and start_notices(request.built)) or (
+            [] if request.varied_initial() else total_notices(request.built)
+        )
 
         tally: Counter[str] = Counter()
         for index in range(self.chunks):

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from epimap.analysis.branches.continuation import Bifurcation, Branch, Continuation
-from epimap.kernels.tape import Array
+from epimap.models.tape import Array
 from epimap.output.plots.colours import FAINT, INK, LINES
 from epimap.output.plots.page import Sketch, height_of, label, legend, panels
 from epimap.output.plots.ruler import Ruler
@@ -47,7 +47,7 @@ def branch_diagram(result: Continuation, columns: Sequence[str]) -> Sketch:
                 panel.plot(*lines[False], lw=1, dashes=(4, 3), gapcolor="white", zorder=2, **style)
                 panel.plot(*lines[True], lw=1.7, zorder=3, **style)
             for each in result.bifurcations:
-                at = x.place(each.value), y.place(each.state[name])
+                at = x.place(each.value), y.place(each.state[name] or 0)
                 panel.plot(*at, marker=_MARKERS[each.kind][1], **_POINT)
             x.mark(panel, "x")
             y.mark(panel, "y", label(name))
@@ -97,7 +97,7 @@ def _annotate(panel: Axes, found: list[Bifurcation], name: str, x: Ruler, y: Rul
     taken: list[tuple[float, float]] = []
     digits = int(np.clip(4 + np.log10(max(abs(x.low), abs(x.high)) / (x.high - x.low)), 4, 15))
     for each in found:
-        at = float(x.place(each.value)), float(y.place(each.state[name]))
+        at = float(x.place(each.value)), float(y.place(each.state[name] or 0))
         across, up = (at[0] - x.low) / (x.high - x.low), (at[1] - y.low) / (y.high - y.low)
         side, rise = (1 if across < 0.1 else -1), (-1 if up > 0.88 else 1)
         spot = across + 0.05 * side, up + 0.08 * rise

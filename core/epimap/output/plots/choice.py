@@ -13,8 +13,8 @@ from epimap.analysis.stochastic.ensemble import EnsembleResult
 from epimap.analysis.sweeps.sweep import SweepResult
 from epimap.analysis.trajectory import Trajectory
 from epimap.errors import FormatError
-from epimap.kernels.tape import Array
 from epimap.models.model import Model
+from epimap.models.tape import Array
 from epimap.output.plots.branches import branch_diagram
 from epimap.output.plots.cobweb import cobweb
 from epimap.output.plots.curve import curves
@@ -129,7 +129,10 @@ def _of_attractor(result: Attractor, model: Model | None) -> Plots:
     if not result.points:
         return _empty("The orbit reached no attractor.", result)
     points = result.points + result.points[:1] * bool(result.period)
-    series = {name: np.array([each[name] for each in points]) for name in points[0]}
+    series = {name: np.array([each[name] for each in points], float) for name in points[0]}
+    series = {name: x for name, x in series.items() if not np.isnan(x).all()}
+    if not series:
+        return _empty("Its columns are counts that grow without end.", result)
     t = np.arange(len(points))
     return {
         "cobweb": _cobweb(series, model, from_start=False),
@@ -169,7 +172,10 @@ def _cobweb(series: Mapping[str, Array], model: Model | None, *, from_start: boo
 def _of_continuation(result: Continuation) -> Plots:
     if not result.branches:
         return _empty("No branch was found.", result)
-    return {"continuation": Plot(partial(branch_diagram, result), list(result.branches[0].orbit))}
+    names = result.branches[0].orbit
+    # A count that grows has no value to draw.
+    valued = [k for k in names if not any(np.isnan(x.orbit[k]).any() for x in result.branches)]
+    return {"continuation": Plot(partial(branch_diagram, result), valued)}
 
 
 def _of_sweep(result: SweepResult) -> Plots:

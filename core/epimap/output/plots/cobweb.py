@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from epimap.analysis.iteration.start import starting_values
 from epimap.errors import FormatError
-from epimap.kernels.tape import Array, Tape
 from epimap.models.model import Model
+from epimap.models.tape import Array, Tape
 from epimap.output.plots.colours import BLUE, FAINT, VERMILION
 from epimap.output.plots.page import Sketch, label, legend
 from epimap.output.plots.pixels import pieces

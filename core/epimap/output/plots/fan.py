@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from epimap.analysis.stochastic.ensemble import EnsembleResult
-from epimap.kernels.tape import Array
+from epimap.models.tape import Array
 from epimap.output.plots.colours import BLUE, INK, VERMILION
 from epimap.output.plots.page import Sketch, height_of, label, legend, panels
 from epimap.output.plots.pixels import ACROSS, RANGE_NOTE, pieces

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from epimap.analysis.sweeps.sweep import SweepResult
-from epimap.kernels.tape import Array
+from epimap.models.tape import Array
 from epimap.output.plots.curve import StatusStrip
 from epimap.output.plots.page import DPI, Sketch, height_of, label, panels
 from epimap.output.plots.pixels import ACROSS, draw_density, pieces

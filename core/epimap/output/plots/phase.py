@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from epimap.kernels.tape import Array
+from epimap.models.tape import Array
 from epimap.output.plots.colours import BLUE, FAINT, VERMILION
 from epimap.output.plots.page import Sketch, label, legend
 from epimap.output.plots.pixels import DENSITY_NOTE, density, draw_density, pieces

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter
 
 from epimap.analysis.arrays import Grid, Reader
-from epimap.kernels.tape import Array
+from epimap.models.tape import Array
 from epimap.output.plots.colours import DENSITY
 from epimap.output.plots.ruler import Ruler
 

@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from epimap.analysis.sweeps.sweep import SweepResult
-from epimap.kernels.tape import Array
+from epimap.models.tape import Array
 from epimap.output.plots import categories
 from epimap.output.plots.colours import AREAS, INK, NULL, OTHER
 from epimap.output.plots.curve import THRESHOLDS

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from epimap.kernels.tape import Array
+from epimap.models.tape import Array
 from epimap.output.plots.colours import BLUE
 from epimap.output.plots.page import Sketch, height_of, label, panels
 from epimap.output.plots.pixels import (

@@ -1,0 +1,76 @@
+"""The values of a model's counts in the long run: a number where one has stopped, else NaN."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from epimap.analysis.iteration.start import by_name
+from epimap.analysis.iteration.stepping import bare_steps
+from epimap.models.rewriting import CANCELLED
+from epimap.models.structure.probes import DISTINCT
+from epimap.models.system import CLOCK, System
+from epimap.models.tape import Array, Tape, Values
+
+_OPERATIONS = 10**9
+
+
+@lru_cache(maxsize=64)
+def _tape(system: System) -> Tape:
+    return Tape(system.counts)
+
+
+@np.errstate(all="ignore")
+def counts_round(system: System, inputs: Values, path: Array, start: Values) -> dict[str, Array]:
+    """Each count at each state of a cycle that is (time, …, variable), from its `start`."""
+    if not system.counts:
+        return {}
+    laps = 2 + len(system.counts) // len(path)
+    # From 0 too, since a small gain is lost in rounding beside a large count.
+    begin = {
+        k: np.multiply.outer([0, 1], start[k] + np.zeros(path.shape[1:-1])) for k in system.counts
+    }
+    series = _counted(system, inputs, path, begin, laps * len(path) + 1)
+    for name, x in series.items():
+        gain = np.abs(x[-1] - x[-1 - len(path)])
+        stops = (gain <= DISTINCT * np.abs(x).max(axis=0)).all(axis=0)
+        begin[name] = np.where(stops, begin[name][1], np.nan)
+    series = _counted(system, inputs, path, begin, laps * len(path))
+    return {name: x[-len(path) :] for name, x in series.items()}
+
+
+def _counted(
+    system: System, inputs: Values, path: Array, begin: dict[str, Any], steps: int
+) -> dict[str, Array]:
+    rows = [begin]
+    for t in range(steps - 1):
+        now = {**inputs, **by_name(system, path[t % len(path)]), CLOCK: inputs[CLOCK] + t}
+        after = _tape(system)(now | rows[-1])
+        rows.append({name: x + np.zeros(np.shape(begin[name])) for name, x in after.items()})
+    return {name: np.array([row[name] for row in rows]) for name in begin}
+
+
+def counts_at(system: System, start: Values, states: Array) -> dict[str, Any]:
+    """The counts as at the `start`, except that one which holds part of a closed population gains
+    what these states have lost."""
+    counts, now = {name: start[name] for name in system.counts}, by_name(system, states)
+    for each in (x for x in system.structure.tallies if min(x.weights.values()) > 0):
+        lost = sum(w * (start[k] - now[k]) for k, w in each.weights.items() if k in now)
+        counts[each.pivot] = start[each.pivot] + np.maximum(lost, 0)
+    return counts
+
+
+def final_counts(
+    whole: System, start: Values, steps: int, names: Sequence[str]
+) -> dict[str, float]:
+    """These counts of one orbit, followed for `steps` and then until they stop, or NaN."""
+    recurrence = bare_steps(whole)
+    values = recurrence.run(start, steps)
+    while True:
+        before, values = values, recurrence.run(values, steps)
+        gains = {k: abs(values[k][0] - before[k][0]) for k in names}
+        stopped = {k for k in names if gains[k] <= CANCELLED * abs(values[k][0])}
+        steps *= 2
+        if len(stopped) == len(names) or steps * whole.operations > _OPERATIONS / 16:
+            return {k: float(values[k][0]) if k in stopped else np.nan for k in names}

@@ -1,0 +1,118 @@
+"""A sweep's exponents, which are exact wherever the orbit is seen to end on a cycle."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from epimap.analysis.attractors.periods import Settled, settle
+from epimap.analysis.epidemiology.disease_free import drifts, host_ends, host_start
+from epimap.analysis.iteration.growth import cycle_exponents
+from epimap.analysis.iteration.orbits import Indexes, Mask, Orbits
+from epimap.analysis.iteration.seasons import Season
+from epimap.analysis.iteration.shortcut import LAP
+from epimap.analysis.iteration.start import by_name, stacked
+from epimap.analysis.iteration.stepping import Tangent, rare_strains, whole_tangent
+from epimap.analysis.sweeps.passes import SPOILT, Ran, passes_of
+from epimap.kernels.recurrence import Recurrence
+from epimap.models.expression import if_less
+from epimap.models.system import CLOCK, SETTLES, Host, System
+from epimap.models.tape import Array, Values
+from epimap.requests.sweep import SweepRequest
+
+_SWING = 25
+"""The most that a vector's log length is taken to swing by as it turns round a stable cycle."""
+_STEADY = 1e-3
+"""A last lap that agrees with the whole run to this log growth, in all, shows no such swing."""
+_LEAST_STEPS = 480
+"""What a host with no cycle is given to forget its start, and then to be averaged over."""
+
+
+def _exponents(system: System, vectors: tuple[Tangent, ...], ran: Ran, steps: int) -> Array:
+    """The largest over `vectors`, from one lap where the orbit repeats."""
+    found, at = ran.values["growth:"] / steps, np.flatnonzero(ran.repeats)
+    found[at] = cycle_exponents(system, vectors, ran.values, at, LAP).max(axis=1, initial=-np.inf)
+    return np.asarray(found)
+
+
+def _on_cycles(orbits: Orbits, vectors: tuple[Tangent, ...], cycles: Settled) -> Array:
+    """For the orbits that have a cycle."""
+    at = np.flatnonzero(cycles.lap)
+    values = orbits.at(cycles.point)
+    found = cycle_exponents(orbits.system, vectors, values, at, cycles.lap[at], timed=orbits.timed)
+    return np.asarray(found.max(axis=1, initial=-np.inf))
+
+
+def lyapunov(
+    request: SweepRequest, orbits: Orbits, ran: Ran, alive: Mask, cycles: Settled | None
+) -> Array:
+    """`orbits` have their clocks at the end. `cycles`, if known, are those of the `alive`."""
+    system = orbits.system
+    vectors = (whole_tangent(system),)
+    found = _exponents(system, vectors, ran, request.steps)
+    if cycles is None:
+        at = np.flatnonzero(
+            alive & ~ran.repeats & ((found * request.steps < _SWING) | system.timed)
+        )
+        at = at if system.timed else _swinging(system, vectors, ran, at, found, request.steps)
+        states = stacked(ran.values, system.variables, alive.size)[at]
+        cycles = settle(orbits[at], states, request.max_period)
+    else:
+        at = np.flatnonzero(alive)
+        cycles = cycles[np.flatnonzero(~ran.repeats[at])]
+        at = at[~ran.repeats[at]]
+    found[at[cycles.lap > 0]] = _on_cycles(orbits[at], vectors, cycles)
+    return found
+
+
+def _swinging(
+    system: System, vectors: tuple[Tangent, ...], ran: Ran, at: Indexes, found: Array, steps: int
+) -> Indexes:
+    """Those of the points `at` whose exponent one more lap does not bear out."""
+    again = cycle_exponents(system, vectors, ran.values, at, LAP)[:, 0]
+    return at[~(np.abs(again - found[at]) * steps < _STEADY)]
+
+
+@lru_cache(maxsize=64)
+def _facts(host: Host) -> Recurrence:
+    """`lives:` is 1 where the host neither dies out nor grows without bound."""
+    lives = if_less(0, host.equilibrium, 1, host.closed)
+    return Recurrence({"lives:": lives, "unstable:": host.unstable})
+
+
+def invasion(
+    request: SweepRequest, system: System, season: Season, start: Values, count: int
+) -> Array:
+    """The largest invasion exponent on the host's attractor, however far off the start is."""
+    host, rare = system.without_disease, rare_strains(system, alone=True)
+    passes = passes_of(host, host, (), frozenset(), rare, timed=system.timed)
+    hosts, found = host_start(system, start, count), np.full(count, np.nan)
+    values = {**start, **by_name(host, hosts), CLOCK: start[CLOCK] + np.zeros(count)}
+    orbits = Orbits(host, values, season, vectors_of=system)
+    moving, waiting = np.zeros(count, dtype=bool), np.ones(count, dtype=bool)
+    if system.host:
+        # The catalogue's host is at its equilibrium already, or it oscillates, which is quick.
+        facts = _facts(system.host).run(start)
+        waiting &= (facts["lives:"] == 1) | (not system.stages)
+        if not system.timed and len(system.infected) == len(rare):
+            known = (facts["unstable:"] == 1) | (start[SETTLES] == 1) | (not host.variables)
+            moving, waiting = waiting & known, waiting & ~known
+
+    if (at := np.flatnonzero(waiting)).size:
+        ends = host_ends(orbits[at], hosts[at])
+        later, cycles = orbits[at].later(ends.steps), ends.cycles
+        dead = ends.diverged | (~cycles.point.any(axis=1) & system.structure.can_die_out)
+        cycles.lap[dead] = 0
+        found[at[cycles.lap > 0]] = _on_cycles(later, rare, cycles)
+        open_ = np.flatnonzero(~dead & (cycles.lap == 0))
+        moving[at[open_]] = ~drifts(later[open_], cycles.point[open_])
+        hosts[at], values[CLOCK][at] = cycles.point, later.inputs[CLOCK]
+
+    if (at := np.flatnonzero(moving)).size:
+        chosen = orbits.given({CLOCK: values[CLOCK]})[at if at.size < count else slice(None)]
+        unit = season.period or 1
+        steps = -(-max(request.steps, _LEAST_STEPS) // unit) * unit
+        ran = passes.run(chosen.at(hosts[at]), max(request.transient, _LEAST_STEPS), steps)
+        found[at] = np.where(
+            np.isnan(ran.values[SPOILT]), np.nan, _exponents(host, rare, ran, steps)
+        )
+    return found

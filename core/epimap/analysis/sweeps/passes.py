@@ -1,0 +1,126 @@
+"""The compiled passes that take a batch of a sweep's points through transient and measurement."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epimap.analysis.iteration.orbits import Mask
+from epimap.analysis.iteration.shortcut import Shortcut
+from epimap.analysis.iteration.stepping import Tangent, blanks, carried, spoilt, state_step
+from epimap.kernels.recurrence import Recurrence
+from epimap.models.expression import Expr, if_less, maximum, minimum, substitute, symbol, total
+from epimap.models.system import CLOCK, System
+from epimap.models.tape import Values
+from epimap.requests.sweep import Measure
+
+LOWEST, SPOILT, RECRUITS = "watch:lowest", "watch:spoilt", "watch:recruits"
+PROBABILITY, EARLY_PEAK, PEAK = "watch:probability", "watch:early", "watch:peak"
+WEIGHT = "mean:"
+
+
+@dataclass(frozen=True)
+class Ran:
+    values: dict[str, Any]
+    """At the end. `growth:` is the largest log growth of the vectors."""
+    orbit: NDArray[Any]
+    """The kept values, as (time, column, point)."""
+    repeats: Mask
+    """Whether the orbit repeats exactly. Its `growth:` then means nothing."""
+
+
+@dataclass(frozen=True)
+class Passes:
+    """The recurrences that a point goes through, in order."""
+
+    system: System
+    vectors: tuple[Tangent, ...]
+    blank: dict[str, float]
+    """The accumulators' starting values."""
+    transient: Recurrence
+    mark: Recurrence
+    measure: Recurrence
+    end: Recurrence
+
+    def run(self, start: Values, transient: int, steps: int, kept: int = 0) -> Ran:
+        updated = self.measure.updated
+        shortcut = Shortcut(self.system, self.vectors, timed=CLOCK in updated)
+        values = shortcut.drop(self.transient, {**start, **self.blank}, transient)
+        if self.vectors:
+            values = self.mark.run(values)
+        sums = [(x, f"lost:{x[5:]}") for x in updated if x.startswith("mean:")]
+        observed = any(name.startswith(("mean:", "min:", "max:")) for name in updated)
+        values = shortcut.measure(self.measure, values, steps - kept, sums, observed=observed)
+        recorded = [name for name in updated if name.startswith("orbit:") and kept]
+        values, orbit = self.measure.trace(values, kept, recorded)
+        values = self.end.run(values)
+        return Ran(values, orbit, shortcut.repeats | np.zeros(values[SPOILT].size, dtype=bool))
+
+
+@lru_cache(maxsize=64)
+def passes_of(
+    system: System,
+    core: System,
+    columns: tuple[str, ...],
+    measures: frozenset[Measure],
+    vectors: tuple[Tangent, ...],
+    *,
+    timed: bool = False,
+    watched: bool = True,
+) -> Passes:
+    """`system` is run, and only its `core` is watched."""
+    step, watch = state_step(system, timed=timed), _watch(core)
+    blank = dict.fromkeys([LOWEST, SPOILT, RECRUITS, PROBABILITY], 0.0) | blanks(vectors)
+    step_and_watch = step | watch if watched else step
+    # The transient only turns a vector, and one with a single component cannot turn.
+    transient = step_and_watch | carried((x for x in vectors if len(x.moved) > 1), counted=False)
+    measure = step_and_watch | carried(vectors, counted=True)
+    mark = {f"mark:{each.label}": each.log_length for each in vectors}
+    # The watch looks at a state as it is left, so the last one is looked at here.
+    end = {name: watch[name] for name in (LOWEST, SPOILT)}
+    if vectors:
+        end["growth:"] = reduce(maximum, (x - symbol(name) for name, x in mark.items()))
+    if "max" in measures and core.infected:
+        infected = total(step[name] for name in core.infected)
+        for updates, name in ((transient, EARLY_PEAK), (measure, PEAK)):
+            updates[name], blank[name] = maximum(symbol(name), infected), 0.0
+
+    shown = {name: system.outputs[name] for name in columns}
+    for name, value in substitute(shown, step).items():
+        low, high, mean = (symbol(f"{key}:{name}") for key in ("min", "max", "mean"))
+        if "final" in measures:
+            end[f"final:{name}"] = shown[name]
+        if "orbit" in measures:
+            measure[f"orbit:{name}"] = value
+        if "min" in measures:
+            measure[low.name], blank[low.name] = minimum(low, value), math.inf
+        if "max" in measures:
+            measure[high.name], blank[high.name] = maximum(high, value), -math.inf
+        if "mean" in measures:
+            # Kahan's sum, so that a billion steps lose no digits.
+            lost = symbol(f"lost:{name}")
+            term = value * symbol(WEIGHT) - lost
+            measure |= {mean.name: mean + term, lost.name: (mean + term) - mean - term}
+            blank |= {mean.name: 0.0, lost.name: 0.0}
+
+    return Passes(system, vectors, blank, *map(Recurrence, (transient, mark, measure, end)))
+
+
+def _watch(system: System) -> dict[str, Expr]:
+    """Updates that remember a negative or non-finite value."""
+
+    def least(name: str, values: list[Expr]) -> Expr:
+        return reduce(lambda low, x: if_less(x, low, x, low), values, symbol(name))
+
+    watch = {
+        LOWEST: least(LOWEST, list(system.nonnegative.values())),
+        SPOILT: symbol(SPOILT) + spoilt(system.widest_columns),
+    }
+    if system.recruitment is not None:
+        watch[RECRUITS] = least(RECRUITS, [system.recruitment])
+    if system.probabilities:
+        watch[PROBABILITY] = least(PROBABILITY, list(system.probabilities.values()))
+    return watch

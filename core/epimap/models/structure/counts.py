@@ -1,0 +1,46 @@
+"""Counts: variables such as cumulative cases, which record what the others do."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from epimap.models.derivative import derivative
+from epimap.models.expression import ONE, Expr, symbols_in
+from epimap.models.rewriting import CANCELLED
+from epimap.models.structure.probes import Probes
+
+
+def counts_of(
+    probes: Probes, step: Mapping[str, Expr], infected: Collection[str]
+) -> tuple[str, ...]:
+    """The variables that feed no other and never settle by themselves.
+
+    A class that feeds nothing but has deaths, such as R in an open SIR, is no count: it has a
+    level of its own to return to.
+    """
+    step = probes.simplified(step)
+    reads = {name: {*symbols_in([x])} - {name} for name, x in step.items()}
+    counts: list[str] = []
+    refused: set[str] = set()
+    while sinks := [
+        x for x in reads if x not in refused and not any(x in y for y in reads.values())
+    ]:
+        for name in sinks:
+            last = len(reads) == 1 or reads.keys() & {*infected} == {name}
+            if not last and _records(probes, name, step[name], infected):
+                counts.append(name)
+                del reads[name]
+            else:
+                refused.add(name)
+    return tuple(reversed(counts))
+
+
+def _records(probes: Probes, name: str, formula: Expr, infected: Collection[str]) -> bool:
+    slopes = probes(derivative({name: formula}, {name: ONE}).values())[0]
+    keeps, forgets = np.abs(slopes - 1) < CANCELLED, slopes == 0
+    if name in infected:
+        return bool(keeps.all())
+    if infected:
+        # An epidemic model may also record this step's cases, or a cost that bears interest.
+        return bool((keeps | forgets | (slopes > 1)).all())
+    return bool(keeps.any() and (keeps | forgets).all())

@@ -1,0 +1,132 @@
+"""States in general position, at which to ask what a formula does.
+
+Whether a formula is always 0 cannot be read from its text, since equal algebra has many forms.
+But a formula that is 0 at a hundred random states, of every order of magnitude, is.
+"""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epimap.models.expression import OPERATIONS, ZERO, Expr, apply, constant, ordered, substitute
+from epimap.models.rewriting import CANCELLED
+from epimap.models.schedules import LONGEST_SEASON
+from epimap.models.system import CLOCK, System
+from epimap.models.tape import Array, Tape, Values
+
+Samples = tuple[tuple[str, tuple[float, ...]], ...]
+"""The values that each parameter takes: one, or several where it is varied or scheduled."""
+Mask = NDArray[np.bool_]
+
+DISTINCT = 1e-9
+"""Values that differ by this share of their size differ by more than rounding."""
+MOST_SAMPLES = 24
+_MAGNITUDES = (-6, 9)
+"""From a small share to a large count, as powers of ten."""
+_OPERATIONS = 3 * 10**7
+
+
+def spread(values: Sequence[float]) -> tuple[float, ...]:
+    """Up to `MOST_SAMPLES` of these, from the first to the last."""
+    places = np.linspace(0, len(values) - 1, min(len(values), MOST_SAMPLES)).round()
+    return tuple(float(values[int(i)]) for i in places)
+
+
+def _sum(a: Any, b: Any) -> Any:
+    total = a + b
+    return np.where(np.abs(total) < CANCELLED * np.abs(a), 0.0, total)
+
+
+_EXACT = OPERATIONS | {"add": _sum, "sub": lambda a, b: _sum(a, -b)}
+
+
+class Probes:
+    def __init__(self, system: System, samples: Samples) -> None:
+        self.samples, size = dict(samples), len(system.variables)
+        self.count = 4 * size + 96
+        if system.timed:
+            # Each probe is at a step of its own, so that a pulse once a season is seen.
+            work = size * len(ordered(system.step.values()))
+            self.count = max(self.count, min(_OPERATIONS // work, LONGEST_SEASON))
+        rng = np.random.default_rng(0)
+        self.scale = 10 ** rng.permutation(np.linspace(*_MAGNITUDES, self.count))
+        states = self.scale * 10 ** rng.uniform(-1.5, 0, (size, self.count))
+        if not system.nonnegative:
+            states *= rng.choice([1, 1, -1], states.shape)
+        self.state: dict[str, Array] = dict(zip(system.variables, states, strict=True))
+        self._inputs: dict[str, Any] = {CLOCK: np.arange(self.count)}
+        for name, values in samples:
+            several = len(values) > 1
+            self._inputs[name] = (
+                rng.permutation(np.resize(values, self.count)) if several else values[0]
+            )
+
+    def raw(self, formulas: Iterable[Expr], given: Values | None = None) -> Array:
+        """(formula, probe), as the model's own arithmetic gives them."""
+        return self._evaluated(formulas, given or {}, OPERATIONS)
+
+    def __call__(self, formulas: Iterable[Expr], given: Values | None = None) -> Array:
+        """Like `raw`, but terms that cancel leave exactly 0, and so does what is undefined."""
+        return np.nan_to_num(self._evaluated(formulas, given or {}, _EXACT))
+
+    def without(self, formulas: Iterable[Expr], absent: Sequence[Collection[str]]) -> Array:
+        """(formula, face, probe), where each face has the variables of one of `absent` at 0."""
+        return self(formulas, self.faces(absent)).reshape(-1, len(absent), self.count)
+
+    def nonzero(self, formulas: Iterable[Expr], absent: Sequence[Collection[str]]) -> Mask:
+        """(formula, face): whether it is anything but 0 there."""
+        return np.asarray(self.without(formulas, absent).any(axis=2))
+
+    def faces(self, absent: Sequence[Collection[str]]) -> dict[str, Array]:
+        return {
+            name: np.outer([name not in names for names in absent], values)
+            for name, values in self.state.items()
+        }
+
+    def stay_zero(self, step: Mapping[str, Expr], names: Iterable[str], *held: str) -> set[str]:
+        """The most of `names` that stay at 0 once they are all there, with `held` kept there."""
+        zero = list(names)
+        while zero:
+            leaks = self.nonzero([step[x] for x in zero], [[*zero, *held]])[:, 0]
+            if not leaks.any():
+                break
+            zero = [name for name, leak in zip(zero, leaks, strict=True) if not leak]
+        return set(zero)
+
+    def simplified(self, step: Mapping[str, Expr]) -> dict[str, Expr]:
+        """Without the terms that a parameter of 0 or 1 switches off."""
+        switches = {k: constant(x[0]) for k, x in self.samples.items() if x in ((0,), (1,))}
+        return substitute(dict(step), switches) if switches else dict(step)
+
+    def _evaluated(
+        self, formulas: Iterable[Expr], given: Values, operations: Mapping[str, Any]
+    ) -> Array:
+        tape = Tape({str(i): x for i, x in enumerate(formulas)}, operations)
+        found = tape({**self._inputs, **self.state, **given}).values()
+        shape = np.broadcast_shapes((self.count,), *map(np.shape, given.values()))
+        return np.reshape([np.broadcast_to(x, shape) for x in found], (len(found), *shape))
+
+
+def unclamped(x: Expr) -> Expr:
+    """x, from max(0, x) or from that with a cap: a guard that a sound orbit never meets."""
+    if x.op in ("mul", "div") and x.args[1].op == "constant":
+        return apply(x.op, _without_guard(x.args[0]), x.args[1])
+    return _without_guard(x)
+
+
+def _without_guard(x: Expr) -> Expr:
+    for outer, inner in (x.args, x.args[::-1]) if x.op in ("min", "max") else ():
+        floored = inner.op == "max" and ZERO in inner.args
+        if x.op == "min" and floored and not outer.args:
+            return _without_guard(inner)
+        if x.op == "max" and outer is ZERO:
+            capped = inner.op == "min" and [bool(arg.args) for arg in inner.args].count(True) == 1
+            return max(inner.args, key=lambda arg: len(arg.args)) if capped else inner
+    return x
+
+
+def exceeds(a: Array, b: Array) -> Mask:
+    """Where a is greater than b, by more than rounding."""
+    return np.asarray(a - b > DISTINCT * (np.abs(a) + np.abs(b)))

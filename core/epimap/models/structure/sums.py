@@ -1,0 +1,88 @@
+"""Linear invariants: the weighted sums of variables that every step leaves alone."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from epimap.models.expression import Expr
+from epimap.models.rewriting import CANCELLED
+from epimap.models.structure.parts import Sum
+from epimap.models.structure.probes import DISTINCT, Probes, unclamped
+from epimap.models.tape import Array
+
+
+def conserved_sums(
+    probes: Probes, step: Mapping[str, Expr], order: Sequence[str], absent: Collection[str] = ()
+) -> list[Sum]:
+    """Those of the variables in `order`, whose earliest are the pivots, with `absent` at 0."""
+    after = probes.raw([unclamped(step[name]) for name in order], dict.fromkeys(absent, 0.0))
+    return _relations(
+        np.reshape([probes.state[x] for x in order], after.shape), after, order, probes
+    )
+
+
+def pinned_sums(probes: Probes, step: Mapping[str, Expr], order: Sequence[str]) -> list[Sum]:
+    """The sums whose next value does not depend on the state."""
+    formulas = [unclamped(step[name]) for name in order]
+    rotated = np.roll(np.array(list(probes.state.values())), 1, axis=0) / 3
+    other = probes.raw(formulas, dict(zip(probes.state, rotated, strict=True)))
+    return _relations(probes.raw(formulas), other, order, probes)
+
+
+def fading_sums(probes: Probes, step: Mapping[str, Expr], carriers: Sequence[str]) -> list[Sum]:
+    """The sums of carriers that each step shrinks by the survival of one of them, their pivot.
+
+    A fixed delay with deaths gives one: the infected less their lags, which is 0 in the long run.
+    """
+    formulas, found = [unclamped(step[name]) for name in carriers], []
+    alone = probes.without(formulas, [probes.state.keys() - {name} for name in carriers])
+    for i in np.flatnonzero((alone < 0).any(axis=(1, 2))).tolist():
+        survival = alone[i, i] / probes.state[carriers[i]]
+        order = [i, *(j for j in range(len(carriers)) if j != i)]
+        names = [carriers[j] for j in order]
+        before = survival * np.array([probes.state[name] for name in names])
+        if ((survival > 0) & (survival < 1 - CANCELLED)).all():
+            sums = _relations(before, probes.raw(formulas)[order], names, probes)
+            found += [x for x in sums if x.pivot == names[0] and len(x.weights) > 1]
+    return [x for x in found if sum(w > 0 for w in x.weights.values()) == 1]
+
+
+@np.errstate(all="ignore")
+def _relations(a: Array, b: Array, names: Sequence[str], probes: Probes) -> list[Sum]:
+    """The weights w with w·a = w·b at every probe, in reduced echelon form."""
+    usable = np.isfinite(a - b).all(axis=0)
+    if not names or usable.sum() < 2 * len(names) + 16:
+        return []
+    changes, sizes = (a - b)[:, usable], (np.abs(a) + np.abs(b))[:, usable]
+    units = np.median(sizes / probes.scale[usable], axis=1, keepdims=True)
+    units = np.where(units > 0, units, 1)
+    changes, sizes = changes / units, sizes / units
+    scaled = np.nan_to_num(changes / sizes.max(axis=0))
+    _, values, rows = np.linalg.svd(scaled.T, full_matrices=False)
+    found = []
+    for pivot, row in _echelon(rows[values < CANCELLED]):
+        weights = row / units[:, 0] * units[pivot, 0]
+        # Weights are mostly short decimals, which rounding restores to the last bit.
+        for digits in (6, 9, 16):
+            rounded = np.array([float(f"{w:.{digits}g}") for w in weights])
+            own = rounded * units[:, 0]
+            if (np.abs(own @ changes) <= CANCELLED * (np.abs(own) @ sizes)).all():
+                terms = zip(names, rounded.tolist(), strict=True)
+                found.append(Sum({name: w for name, w in terms if w}, names[pivot]))
+                break
+    return found
+
+
+def _echelon(rows: Array) -> list[tuple[int, Array]]:
+    """Each row's first column, and the row with 1 there and 0 in the others' first columns."""
+    pivots: list[int] = []
+    for column in range(rows.shape[1]):
+        done = len(pivots)
+        if done < len(rows) and np.abs(rows[done:, column]).max() > np.sqrt(DISTINCT):
+            best = done + int(np.abs(rows[done:, column]).argmax())
+            rows[[done, best]] = rows[[best, done]]
+            rows[done] /= rows[done, column]
+            others = np.arange(len(rows)) != done
+            rows[others] -= np.outer(rows[others, column], rows[done])
+            pivots.append(column)
+    return list(zip(pivots, np.where(np.abs(rows) < DISTINCT, 0, rows), strict=False))
