@@ -11,7 +11,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from pytest import approx
+import pytest
 
 import epimap
 from tests.drawn.brute_force import Loop
@@ -78,13 +78,13 @@ class Draw:
             assert found.outcome in ("extinction", "undetermined")
         elif self.at_rest():
             R0, factor = self.loop.generations(self.hosts[-1].tolist(), self.typed.new_in)
-            assert (found.R0, found.R0_attractor) == approx((R0, R0), rel=1e-6, abs=1e-6)
-            assert found.invasion_exponent == approx(math.log(factor), abs=1e-6)
+            assert (found.R0, found.R0_attractor) == pytest.approx((R0, R0), rel=1e-6, abs=1e-6)
+            assert found.invasion_exponent == pytest.approx(math.log(factor), abs=1e-6)
             self.seen["R0 compared"] += 1
         elif found.invasion_exponent is not None:
             slack = 2e-3 if found.demography.period else 0.03
             rate = self.loop.invasion_exponent(self.hosts)
-            assert found.invasion_exponent == approx(rate, abs=slack)
+            assert found.invasion_exponent == pytest.approx(rate, abs=slack)
             self.seen["exponent compared"] += 1
         else:
             assert found.outcome == "undetermined"
@@ -157,7 +157,7 @@ class Draw:
             moving = rates[np.abs(rates) > 1e-6]
             assert rates[0] < 1e-6
             if found.lyapunov[0] < -1e-6 and moving[0] > -3:
-                assert found.lyapunov[0] == approx(moving[0], abs=1e-4)
+                assert found.lyapunov[0] == pytest.approx(moving[0], abs=1e-4)
                 self.seen["multiplier compared"] += 1
 
     def chaotic_start(self):
@@ -199,7 +199,7 @@ class Draw:
                 and self.epidemic.parameters["mu"]
             ):
                 stable = [self.state(x.state) for x in living if x.stability == "stable"]
-                assert any(x == approx(end, rel=1e-6, abs=1e-9 * self.size) for x in stable)
+                assert any(x == pytest.approx(end, rel=1e-6, abs=1e-9 * self.size) for x in stable)
             elif any(end[i] for i in self.loop.carriers):
                 assert any(x.stability == "stable" and x.kind != "disease_free" for x in listed)
         self.seen["equilibria compared"] += 1
@@ -210,11 +210,13 @@ class Draw:
         quick = epimap.sweep(**request, measures=["R0", "invasion_exponent"], transient=3, steps=50)
         R0, rate = (quick.measures[name][0] for name in ("R0", "invasion_exponent"))
         assert (
-            approx(math.nan if direct.R0 is None else direct.R0, rel=1e-7, abs=1e-9, nan_ok=True)
+            pytest.approx(
+                math.nan if direct.R0 is None else direct.R0, rel=1e-7, abs=1e-9, nan_ok=True
+            )
             == R0
         )
         if direct.invasion_exponent is not None:
-            assert rate == approx(
+            assert rate == pytest.approx(
                 direct.invasion_exponent, abs=1e-7 if direct.demography.period else 0.06
             )
         long = epimap.sweep(
@@ -228,7 +230,9 @@ class Draw:
             alone = epimap.sweep(**request, measures=["lyapunov"], transient=20_000).measures
             for rate in (long.measures["lyapunov"][0], alone["lyapunov"][0]):
                 assert not rate > 0
-                assert (end.lyapunov[0] or -99) < -5 or rate == approx(end.lyapunov[0], abs=1e-5)
+                assert (end.lyapunov[0] or -99) < -5 or rate == pytest.approx(
+                    end.lyapunov[0], abs=1e-5
+                )
         self.seen["sweep compared"] += 1
 
     def check_cycles(self):
@@ -241,7 +245,7 @@ class Draw:
             math.log(x.spectral_radius or 1e-320) for x in listed.cycles if x.stability == "stable"
         ]
         unsure = any(x.code == "work_limit" for x in listed.warnings)
-        assert unsure or rate < -600 or any(x == approx(rate, rel=1e-6) for x in stable)
+        assert unsure or rate < -600 or any(x == pytest.approx(rate, rel=1e-6) for x in stable)
         self.seen["cycles compared"] += not unsure
 
     def check_continuation(self):
@@ -258,7 +262,9 @@ class Draw:
         crossings = [x.value for x in found.bifurcations if x.kind == "transcritical"]
         if factor(b / 3) < 0.999 and factor(3 * b) > 1.001:
             at_rest_too = not any(x.code == "undefined" for x in found.warnings)
-            assert not at_rest_too or any(factor(x) == approx(1, abs=1e-6) for x in crossings)
+            assert not at_rest_too or any(
+                factor(x) == pytest.approx(1, abs=1e-6) for x in crossings
+            )
         for each in found.bifurcations:
             point = self.state(each.state)
             if (

@@ -183,6 +183,11 @@ def cured_name(compartment: str) -> str:
     return f"cured:{compartment}"
 
 
+def offset_name(infected: str) -> str:
+    """The symbol that holds how many of a delay's infected are in none of its lags at the start."""
+    return f"offset:{infected}"
+
+
 SETTLES = "host:settles"
 """A start may give this symbol the value 1, where it is known to lead the host to T*."""
 EXISTS = "start:exists"

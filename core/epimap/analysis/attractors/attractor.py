@@ -11,7 +11,6 @@ from epimap.analysis.attractors.periods import NOISE
 from epimap.analysis.attractors.persistence import NEGLIGIBLE
 from epimap.analysis.attractors.reach import LEAST_STEPS, Kind, Reached, least_period, reach
 from epimap.analysis.attractors.spectrum import (
-    TAIL,
     kaplan_yorke,
 )
 from epimap.analysis.iteration.counts import counts_round, final_counts
@@ -116,7 +115,7 @@ def _with_counts(
     system, orbits = model.system, end.orbits
     # A stretch with no cycle is closed into one, so its first counts recall its last states.
     lead = 0 if end.lap else len(system.counts)
-    path = orbits.path(end.state[None], (end.lap or TAIL) + lead - 1)[:, 0]
+    path = end.path(lead)
     counts = counts_round(system, orbits.inputs, path, start)
     summing = [k for k, x in system.counts.items() if k in symbols_in([x])]
     if stopped := [name for name in summing if np.isfinite(counts[name]).all()]:

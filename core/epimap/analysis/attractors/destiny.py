@@ -6,6 +6,7 @@ import numpy as np
 
 from epimap.analysis.attractors.periods import Settled, settle
 from epimap.analysis.attractors.persistence import NEGLIGIBLE, watch
+from epimap.analysis.iteration.newton import largest
 from epimap.analysis.iteration.orbits import (
     Indexes,
     Mask,
@@ -109,6 +110,8 @@ def pursue(
         revivals[going] += revive.any(axis=1)
 
         restless = (doubtful | revive | (ours & seen.growing)).any(axis=1) | (size < windows.least)
+        # A population that is dwindling away must be watched to its end.
+        restless |= largest(seen.states) < 1e-3 * largest(states)
         # Along a continuum Newton's method finds a point, but not quite the orbit's own.
         restless = np.where(settled, cycles.neutral & ~cycles.arrived, restless & ~ended)
         restless &= 4 * size <= windows.last

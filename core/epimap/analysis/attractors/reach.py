@@ -43,9 +43,13 @@ class Reached:
     stretch: Stretch | None = None
     doubt: Notice | None = None
 
-    def path(self) -> Array:
-        """One lap, or a sample of the orbit."""
-        return self.orbits.path(self.state[None], (self.lap or TAIL) - 1)[:, 0]
+    def path(self, more: int = 0) -> Array:
+        """One lap, or a sample of the orbit, and `more` steps."""
+        count = (self.lap or TAIL) + more
+        if self.destiny.collapsed[0]:
+            # The equations may be 0/0 there.
+            return np.zeros((count, self.state.size))
+        return self.orbits.path(self.state[None], count - 1)[:, 0]
 
     @property
     def period(self) -> int | None:

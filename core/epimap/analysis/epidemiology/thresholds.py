@@ -12,6 +12,7 @@ from epimap.analysis.epidemiology.demography import (
     host_facts,
     residence_of,
 )
+from epimap.analysis.epidemiology.disease_free import host_start
 from epimap.analysis.epidemiology.invasion import (
     Estimate,
     attractor_R0s,
@@ -29,10 +30,16 @@ from epimap.analysis.epidemiology.residents import (
 )
 from epimap.analysis.epidemiology.verdict import Estimates, verdict
 from epimap.analysis.iteration.seasons import after_the_changes, schedule_notices
-from epimap.analysis.iteration.start import start_notices, starting_values, total_notices
+from epimap.analysis.iteration.start import (
+    all_recovering,
+    start_notices,
+    starting_values,
+    total_notices,
+)
 from epimap.analysis.notices import Notice, finite
 from epimap.models.member import Reduction
 from epimap.models.model import Model
+from epimap.models.system import System
 from epimap.models.tape import Values
 from epimap.reading.wording import listed
 from epimap.requests.long_run import ThresholdsRequest
@@ -90,7 +97,7 @@ class Thresholds:
 @np.errstate(all="ignore")
 def thresholds(request: ThresholdsRequest) -> Thresholds:
     model = after_the_changes(request.built).for_thresholds()
-    system, values = model.system, starting_values(model)
+    system, values = model.system, all_recovering(model.system, starting_values(model))
     host, strains = host_facts(model, values), reproduction(model.system, values)
     always, classical = system.structure.always_invade, _is_classical(model, host, strains)
     if classical:
@@ -202,6 +209,15 @@ def _host_warnings(model: Model, host: HostFacts) -> Iterator[Notice]:
         yield Notice("undefined", f"Rd has no finite value, because {why}.")
 
 
+def _closed_hosts_move(system: System, values: Values, host: HostFacts) -> bool:
+    """Whether a closed population leaves its start. Vectors beside it do so as a matter of course."""
+    if not host.closed or host.end is None:
+        return host.closed
+    sums = (*system.structure.conserved, *system.structure.tallies)
+    closed = [any(x in each.weights for each in sums) or not sums for x in system.uninfected]
+    return not np.allclose(host_start(system, values)[0, closed], host.end.state[closed], 1e-6, 0)
+
+
 def _start_warnings(
     model: Model, values: Values, host: HostFacts, strains: Mapping[str, Reproduction]
 ) -> Iterator[Notice]:
@@ -212,7 +228,9 @@ def _start_warnings(
         return
     numbers = [x.R0 if system.new_infections else x.growth_factor for x in strains.values()]
     first, last = at_the_start(system, values), 0 if regime == "extinction" else np.max(numbers)
-    differs = host.closed and abs(first - last) > 1e-6 * max(first, last)
+    differs = _closed_hosts_move(system, values, host) and abs(first - last) > 1e-6 * max(
+        first, last
+    )
     if differs or first > 1 > last:
         name = "R0" if system.new_infections else "The growth factor"
         later = "the host dies out" if regime == "extinction" else f"it is {last:.6g}"

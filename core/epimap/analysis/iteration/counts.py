@@ -47,7 +47,9 @@ def _counted(
     for t in range(steps - 1):
         now = {**inputs, **by_name(system, path[t % len(path)]), CLOCK: inputs[CLOCK] + t}
         after = _tape(system)(now | rows[-1])
-        rows.append({name: x + np.zeros(np.shape(begin[name])) for name, x in after.items()})
+        # An empty population adds nothing, though its equations may be 0/0.
+        empty = ~path[t % len(path)].any(axis=-1)
+        rows.append({k: np.where(empty & np.isnan(x), rows[-1][k], x) for k, x in after.items()})
     return {name: np.array([row[name] for row in rows]) for name in begin}
 
 

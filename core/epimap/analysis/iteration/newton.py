@@ -54,7 +54,9 @@ def iterate(states: Array, after: Array, jacobians: Array, lap: Any, before: Arr
     faint = np.abs(steps) <= 1e-9 * size[:, None] * units
     steps[(states == 0) & (after == 0) & (faint | solved[:, None])] = 0
     moved = states + steps
-    moved[np.abs(moved) <= 1e-7 * np.abs(states)] = 0
+    # What a conserved sum leaves over carries that sum's rounding, yet may be plainly dwindling.
+    dwindles = (np.abs(after) < (1 - 1e-6) * np.abs(states)) & (np.abs(moved) <= 1e-13 * units)
+    moved[dwindles | (np.abs(moved) <= 1e-7 * np.abs(states))] = 0
     return Iterate(error, solved & ((states != 0) | (after == 0)).all(axis=1), moved)
 
 

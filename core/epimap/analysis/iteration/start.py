@@ -10,7 +10,7 @@ from epimap.analysis.notices import Notice, finite
 from epimap.errors import Fault, RequestError
 from epimap.models.model import Model
 from epimap.models.structure.probes import DISTINCT
-from epimap.models.system import EXISTS, Start, System
+from epimap.models.system import EXISTS, Start, System, offset_name
 from epimap.models.tape import Array, Tape, Values
 
 State = dict[str, float | None]
@@ -54,6 +54,11 @@ def by_name(system: System, states: Array) -> dict[str, Any]:
 @lru_cache(maxsize=128)
 def outputs_tape(system: System, names: tuple[str, ...]) -> Tape:
     return Tape({name: system.outputs[name] for name in names})
+
+
+def all_recovering(system: System, values: Values) -> dict[str, Any]:
+    """For thresholds, which are about a disease that can die out."""
+    return {**values, **{offset_name(each.pivot): 0.0 for each in system.structure.delays}}
 
 
 def start_notices(model: Model) -> list[Notice]:

@@ -213,6 +213,7 @@ class Search:
     def _slides(self, orbits: Orbits, states: Array, loose: Array, lap: int) -> Mask:
         """Whether a push along the slack direction leads to another root with the same strains."""
         slides, system = np.zeros(len(states), dtype=bool), orbits.system
+        loose = np.where(variables_of(system, strain_sizes(system, states) == 0), 0, loose)
         for push in (3e-3 * loose, -3e-3 * loose):
             moved, found = solve(orbits, states + push, lap, self._reach)
             same = (strain_sizes(system, moved) > 0) == (strain_sizes(system, states) > 0)

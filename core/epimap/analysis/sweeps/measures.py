@@ -13,7 +13,7 @@ from epimap.analysis.iteration.growth import recovers
 from epimap.analysis.iteration.orbits import Mask, Orbits
 from epimap.analysis.iteration.seasons import season_of
 from epimap.analysis.iteration.shortcut import LAP
-from epimap.analysis.iteration.start import stacked
+from epimap.analysis.iteration.start import all_recovering, stacked
 from epimap.analysis.iteration.stepping import (
     CLOCK_AT_START,
     SUPERSTABLE,
@@ -192,7 +192,7 @@ def _thresholds(
     """R0 and the invasion exponent. Like /thresholds they are about the host without disease."""
     model, found = request.built.for_thresholds(), {}
     system = model.system
-    start = start if model is request.built else _start(model, varied)
+    start = all_recovering(system, start if model is request.built else _start(model, varied))
     if "R0" in request.measures:
         found["R0"], unstable = largest_R0s(system, start, valid.size)
         tally["unstable_host"] += _count([valid & (unstable == 1)])

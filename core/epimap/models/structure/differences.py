@@ -110,6 +110,8 @@ def _change(
         case "pow":
             growth = expm1(b * apply("log1p", da / a0) + db * log(a0))
             return if_less(abs(da), 0.5 * a0, base * growth, value - base)
+        case "abs":
+            return apply("max", (a0 - base) + da, (-a0 - base) - da)
         case "min" | "max":
             return apply(op, (a0 - base) + da, (b0 - base) + db)
         case "if_less" | "if_equal" if changes[0] is changes[1] is ZERO:

@@ -15,10 +15,10 @@ from epimap.models.structure.differences import without_cancellation
 from epimap.models.structure.infections import completed
 from epimap.models.structure.origins import origins_of, susceptible_to
 from epimap.models.structure.parts import Structure, Sum
-from epimap.models.structure.probes import Probes, Samples, unclamped
+from epimap.models.structure.probes import DISTINCT, Probes, Samples, unclamped
 from epimap.models.structure.strains import Strains, always_invades
 from epimap.models.structure.sums import conserved_sums, fading_sums, pinned_sums
-from epimap.models.system import Start, System, cured_name
+from epimap.models.system import Start, System, cured_name, offset_name
 from epimap.models.tape import Tape
 
 Formulas = dict[str, Expr]
@@ -136,7 +136,7 @@ def _epidemic(
         step,
         new and {name: exact[f"new:{name}"] for name in carriers},
         left_over,
-        {each.pivot: lags[each.pivot] for each in structure.pinned if each.pivot in lags},
+        lags | {k: lags[k] + symbol(offset_name(k)) for k in _lasting(structure)},
     )
 
 
@@ -206,6 +206,11 @@ def _as_delay(each: Sum) -> Sum:
     return each
 
 
+def _lasting(structure: Structure) -> dict[str, Sum]:
+    """The delays with no deaths, in which infected that the lags leave out stay for ever."""
+    return {each.pivot: each for each in structure.delays if each in structure.conserved}
+
+
 def _state(system: System) -> Formulas:
     return {name: symbol(name) for name in system.variables}
 
@@ -258,7 +263,7 @@ class _Rewritten:
     remainders: Formulas
     """The variables that are what the others leave of a pinned sum."""
     in_the_end: Formulas
-    """Next values that hold only once a sum has faded to 0."""
+    """The infected of each delay as the sum of their lags, with any offset that lasts."""
     key: tuple[object, ...]
 
     @staticmethod
@@ -308,4 +313,7 @@ def _with_cured_start(stated: System, found: _Rewritten, start: Start) -> Formul
     for name, origin in structure.origins.items():
         cured[origin.susceptible[0]] += origin.hosts * state[name]
     cured |= substitute(found.remainders, cured)
+    for pivot, each in _lasting(structure).items():
+        gap = state[pivot] + _others(each, state)
+        state[offset_name(pivot)] = if_less(DISTINCT * abs(state[pivot]), abs(gap), gap, 0)
     return state | {cured_name(k): x for k, x in cured.items() if k not in structure.carriers}

@@ -135,6 +135,8 @@ def _is_part(probes: Probes, new: Expr, formula: Expr, carriers: Collection[str]
     rare = {name: probes.state[name] * DISTINCT for name in carriers}
     hosts = dict.fromkeys(probes.state.keys() - {*carriers}, 0.0)
     (whole, part), (bare, none) = (probes([formula, new], rare | x) for x in ({}, hosts))
-    small = probes.scale < 1
     falls = (bare - none) - (whole - part) > 1e-3 * part + DISTINCT * np.abs(whole)
-    return not (falls & (part > 0))[small].any()
+    # At the smallest states that show any infection, no cap or saturation has set in.
+    seen = np.flatnonzero(part > 1e3 * DISTINCT * np.abs(whole))
+    smallest = seen[np.argsort(probes.scale[seen])][:9]
+    return bool(2 * falls[smallest].sum() <= smallest.size)

@@ -7,8 +7,13 @@ import numpy as np
 from epimap.models.expression import Expr
 from epimap.models.structure.carriers import depleted
 from epimap.models.structure.parts import Origin, Sum
-from epimap.models.structure.probes import Probes, exceeds
+from epimap.models.structure.probes import DISTINCT, Probes, exceeds
 from epimap.models.structure.strains import reachable, yields
+
+_SMALLEST = 9
+"""How many of the smallest probes that show an effect are asked for its sign and size."""
+_UNLIKE = 99
+"""Weights this far from 1 come from other units, and not from deaths."""
 
 
 def susceptible_to(
@@ -23,16 +28,18 @@ def susceptible_to(
     sick = probes.without(formulas, faces)
     well = probes.without(formulas, [[*face, *carriers] for face in faces])
     with_host, without = sick[:, :1] + well[:, 1:], sick[:, 1:] + well[:, :1]
-    # Among shares, a factor such as 1 − V has its usual sign only at small states.
-    small = probes.scale < 1
-    raises = exceeds(with_host, without)[..., small].sum(axis=2)
-    raises = raises > exceeds(without, with_host)[..., small].sum(axis=2)
-    risks = ((with_host - without) / [probes.state[x] for x in hosts] / probes.scale)[..., small]
+    signs = exceeds(with_host, without) * 1 - exceeds(without, with_host)
+    risks = (with_host - without) / [probes.state[x] for x in hosts] / probes.scale
     used_up, found = depleted(probes, step, hosts, carriers), {}
-    for name, row, risk in zip(targets, raises, risks.mean(axis=2), strict=True):
-        chosen = np.flatnonzero(row & used_up if (row & used_up).any() else row)
+    ascending = np.argsort(probes.scale)
+    for name, sign, risk in zip(targets, signs[..., ascending], risks[..., ascending], strict=True):
+        # Among shares, a factor such as 1 − V has its usual sign only at small states.
+        raises = np.array([row[row != 0][:_SMALLEST].sum() > 0 for row in sign])
+        chosen = np.flatnonzero(raises & used_up if (raises & used_up).any() else raises)
         if chosen.size:
-            found[name] = tuple(hosts[i] for i in chosen[np.argsort(-risk[chosen], kind="stable")])
+            seen = np.flatnonzero((sign[chosen] > 0).any(axis=0))[:_SMALLEST]
+            order = np.argsort(-np.median(risk[chosen][:, seen], axis=1), kind="stable")
+            found[name] = tuple(hosts[i] for i in chosen[order])
     return found
 
 
@@ -43,8 +50,8 @@ def origins_of(
     direct: Mapping[str, tuple[str, ...]],
     populations: Sequence[Sum],
 ) -> dict[str, Origin]:
-    """`direct` has the carriers that infection fills. A conserved population says what each
-    carrier weighs; without one, it weighs 1 if it holds individuals."""
+    """`direct` has the carriers that infection fills. A carrier holds hosts if it is part of a
+    conserved population, or if it gains, gives or hands on individuals."""
     made = yields(probes, step, carriers)
     links, pools = np.asarray(made.any(axis=2)), dict(direct)
     for _ in carriers:
@@ -58,14 +65,21 @@ def origins_of(
     for _ in carriers:
         lags |= links.any(axis=0) & ~links[~lags].any(axis=0) & ~links.diagonal()
     individuals = _individuals(probes, step, carriers) | np.isin(carriers, list(direct))
+    weights = {name: _weight(name, pool[0], populations) for name, pool in pools.items()}
     found = {}
-    for i, name in enumerate(carriers):
-        if pool := pools.get(name):
-            sums = [each.weights for each in populations if pool[0] in each.weights]
-            weights = [each.get(name, 0) / each[pool[0]] for each in sums]
-            if weight := max(weights, default=float(individuals[i] and not lags[i])):
-                found[name] = Origin(pool, weight)
+    for name, individual in zip(carriers, individuals & ~lags, strict=True):
+        if name in pools and (individual or weights[name]):
+            entries = [weights[x] for x in direct if pools[x][0] == pools[name][0] and weights[x]]
+            # Deaths on the way shift the weights too, but about a mean of 1 for the first classes.
+            alike = min(entries, default=1) <= 2 and max(entries, default=1) >= 1 - DISTINCT
+            own_unit = weights[name] and not (alike and 1 / _UNLIKE < weights[name] < _UNLIKE)
+            found[name] = Origin(pools[name], weights[name] if own_unit else 1.0)
     return found
+
+
+def _weight(carrier: str, host: str, populations: Sequence[Sum]) -> float:
+    sums = (each.weights for each in populations if host in each.weights)
+    return max((each.get(carrier, 0) / each[host] for each in sums), default=0)
 
 
 def _individuals(probes: Probes, step: Mapping[str, Expr], carriers: Sequence[str]) -> np.ndarray:

@@ -39,7 +39,12 @@ def _sum(a: Any, b: Any) -> Any:
     return np.where(np.abs(total) < CANCELLED * np.abs(a), 0.0, total)
 
 
-_EXACT = OPERATIONS | {"add": _sum, "sub": lambda a, b: _sum(a, -b)}
+_EXACT = OPERATIONS | {
+    "add": _sum,
+    "sub": lambda a, b: _sum(a, -b),
+    "mul": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b),
+    "div": lambda a, b: np.where(a == 0, 0.0, a / b),
+}
 
 
 class Probes:
