@@ -102,12 +102,15 @@ class Loop:
         moved = ([x + trace * (i == j) for i, x in enumerate(host)] for j in self.carriers)
         return np.array([function(x, t) for x in moved]).T[self.carriers] / trace
 
-    def generations(self, host, new_in):
-        """R0 and the growth factor at a disease-free state, counting the infections `new_in`."""
+    def growth_factor(self, host):
+        return radius(self._columns(self.step, host, 0))
+
+    def R0(self, host, new_in):
+        """At a disease-free state, counting the infections `new_in` these carriers."""
         whole, F = self._columns(self.step, host, 0), self._columns(self.new, host, 0)
         F[[self.names[i] not in new_in for i in self.carriers]] = 0
         K = F @ np.linalg.inv(np.eye(len(F)) - (whole - F))
-        return radius(K), radius(whole)
+        return radius(K)
 
     def invasion_exponent(self, hosts):
         """The growth of a trace that is carried along these disease-free states."""

@@ -75,9 +75,11 @@ class Draw:
     def check_thresholds(self):
         found = self.thresholds
         if not self.alive():
-            assert found.outcome in ("extinction", "undetermined")
+            # Vectors may outlive their hosts.
+            assert found.outcome == ("disease_free" if "U" in self.loop.names else "extinction")
         elif self.at_rest():
-            R0, factor = self.loop.generations(self.hosts[-1].tolist(), self.typed.new_in)
+            host = self.hosts[-1].tolist()
+            R0, factor = self.loop.R0(host, self.typed.new_in), self.loop.growth_factor(host)
             assert (found.R0, found.R0_attractor) == pytest.approx((R0, R0), rel=1e-6, abs=1e-6)
             assert found.invasion_exponent == pytest.approx(math.log(factor), abs=1e-6)
             self.seen["R0 compared"] += 1
@@ -256,7 +258,7 @@ class Draw:
         host = self.hosts[-1].tolist()
 
         def factor(value):
-            return Loop(self.epidemic, b=value).generations(host, ())[1]
+            return Loop(self.epidemic, b=value).growth_factor(host)
 
         found = epimap.continuation(**self.request, parameter="b", start=b / 3, stop=3 * b)
         crossings = [x.value for x in found.bifurcations if x.kind == "transcritical"]

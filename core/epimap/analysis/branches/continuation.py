@@ -7,6 +7,7 @@ touch no other, and by switching at each flip and branch point.
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from epimap.analysis.solutions.equilibria import sis_candidates, solved_member
 from epimap.analysis.solutions.roots import Search, solve
 from epimap.models.model import Model
 from epimap.models.structure.probes import Probes
+from epimap.models.structure.sums import conserved_sums
 from epimap.models.tape import Array
 from epimap.reading.wording import listed
 from epimap.requests.long_run import ContinuationRequest
@@ -183,7 +185,7 @@ def continuation(request: ContinuationRequest) -> Continuation:
         search.sums,
         typical,
         _OPERATIONS,
-        Probes(model.system, model.samples),
+        partial(conserved_sums, Probes(model.whole, model.samples), model.whole.step),
     )
     explorer, longest = _Explorer(diagram, request.max_period), max(request.max_period, unit)
     try:

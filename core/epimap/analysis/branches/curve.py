@@ -6,6 +6,7 @@ where a strain invades, and along a closed population's continuum.
 """
 
 import operator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, reduce
 
@@ -19,8 +20,7 @@ from epimap.analysis.iteration.start import by_name
 from epimap.analysis.solutions.region import Box, rows_of
 from epimap.models.derivative import KINKS
 from epimap.models.expression import ordered
-from epimap.models.structure.probes import Probes
-from epimap.models.structure.sums import conserved_sums
+from epimap.models.structure.parts import Sum
 from epimap.models.system import System
 from epimap.models.tape import Array, Tape
 
@@ -44,7 +44,8 @@ class Diagram:
     """A size for each variable."""
     work: float
     """The operations that are left."""
-    probes: Probes
+    conserved: Callable[[list[str], list[str]], list[Sum]]
+    """The conserved sums of some variables, where others are 0."""
     _faces: dict[bytes, Array] = field(default_factory=dict)
 
     def sums_without(self, absent: Mask) -> Array:
@@ -52,9 +53,7 @@ class Diagram:
         if (key := absent.tobytes()) not in self._faces:
             system, names = self.orbits.system, np.array(self.orbits.system.variables)
             there, gone = names[~absent].tolist(), names[absent].tolist()
-            self._faces[key] = rows_of(
-                system, conserved_sums(self.probes, system.step, there, gone)
-            )
+            self._faces[key] = rows_of(system, self.conserved(there, gone))
         return self._faces[key]
 
     def at(self, value: float | Array) -> Orbits:

@@ -210,7 +210,7 @@ def _host_warnings(model: Model, host: HostFacts) -> Iterator[Notice]:
 
 
 def _closed_hosts_move(system: System, values: Values, host: HostFacts) -> bool:
-    """Whether a closed population leaves its start. Vectors beside it do so as a matter of course."""
+    """Whether a closed population leaves its start. Vectors beside it are no part of that."""
     if not host.closed or host.end is None:
         return host.closed
     sums = (*system.structure.conserved, *system.structure.tallies)

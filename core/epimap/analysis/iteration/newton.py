@@ -102,5 +102,8 @@ def slackest(states: Array, jacobians: Array) -> tuple[Array, Array]:
     """The smallest singular value of each scaled J − 1, and the direction that has it."""
     scale = np.minimum(own_units(states, jacobians), largest(states)[:, None] + 1e-290)
     A = jacobians * (scale[:, None, :] / scale[:, :, None]) - np.eye(scale.shape[1])
-    _, values, right = np.linalg.svd(np.where(np.isfinite(A), A, 2 * np.eye(scale.shape[1])))
-    return values[:, -1], right[:, -1] * scale
+    A = np.where(np.isfinite(A), A, 2 * np.eye(scale.shape[1]))
+    _, values, right = np.linalg.svd(A)
+    # A variable at 0 has no unit to go by, and a poor one makes any matrix look singular.
+    gaps = np.abs(np.linalg.eigvals(A)).min(axis=1)
+    return np.maximum(values[:, -1], np.where(gaps > 1e-6, gaps, 0)), right[:, -1] * scale

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from epimap.analysis.attractors.identity import distinct
 from epimap.analysis.iteration.newton import iterate, largest, slackest
 from epimap.analysis.iteration.orbits import (
     Indexes,
@@ -188,13 +189,17 @@ class Search:
         sliding = wanted & (slack < _SLACK)
         sliding[sliding] = self._slides(orbits[sliding], states[sliding], loose[sliding], lap)
         present = strain_sizes(orbits.system, states) > 0
+        # A push can fail by bad luck, but loose roots with a continuum's strains are on it.
+        kind = distinct(np.column_stack([case, present]).astype(float))[1]
+        sliding = wanted & (slack < _SLACK) & np.isin(kind, kind[sliding])
 
         def known(i: int) -> Mask:
             """Which states are on the ith cycle, or on a continuum with the same strains."""
             points = roots.paths[i][::unit]
             alike = largest((states - points[:, None]) / scale).min(axis=0) <= blur
             if roots.continuum[i]:
-                alike |= sliding & (present == (strain_sizes(orbits.system, points[:1]) > 0)).all(1)
+                same = (present == (strain_sizes(orbits.system, points[:1]) > 0)).all(axis=1)
+                alike |= (slack < _SLACK) & same
             return np.asarray(alike & (case == roots.case[i]))
 
         for i in range(len(roots.paths)):

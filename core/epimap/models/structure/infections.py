@@ -100,7 +100,8 @@ def _is_multiple(probes: Probes, a: Expr, b: Expr, times: str | None = None) -> 
         top, bottom = probes([a, b], state)
         ratios.append(top / bottom / (state[times] if times else 1))
     one, other = np.array(ratios)[:, np.isfinite(ratios).all(axis=0)]
-    return bool((one > 0).any() and not (exceeds(one, other) | exceeds(other, one)).any())
+    # At a few probes either may be all rounding, as 1 − exp(−a)·exp(−b) is.
+    return bool((one > 0).any() and (exceeds(one, other) | exceeds(other, one)).mean() < 0.25)
 
 
 @lru_cache(maxsize=64)

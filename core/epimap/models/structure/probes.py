@@ -4,8 +4,9 @@ Whether a formula is always 0 cannot be read from its text, since equal algebra 
 But a formula that is 0 at a hundred random states, of every order of magnitude, is.
 """
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,23 +35,40 @@ def spread(values: Sequence[float]) -> tuple[float, ...]:
     return tuple(float(values[int(i)]) for i in places)
 
 
-def _sum(a: Any, b: Any) -> Any:
-    total = a + b
-    return np.where(np.abs(total) < CANCELLED * np.abs(a), 0.0, total)
+class _Sum(NamedTuple):
+    value: Any
+    size: Any
+    """Of all its terms, and so of its rounding."""
 
 
-_EXACT = OPERATIONS | {
-    "add": _sum,
-    "sub": lambda a, b: _sum(a, -b),
+def _plain(x: Any) -> Any:
+    return x.value if isinstance(x, _Sum) else x
+
+
+def _summed(operation: Callable[..., Any], *terms: Any) -> _Sum:
+    value = operation(*map(_plain, terms))
+    size = sum(x.size if isinstance(x, _Sum) else np.abs(x) for x in terms)
+    return _Sum(np.where(np.abs(value) < CANCELLED * size, 0.0, value), size)
+
+
+def _unsummed(operation: Callable[..., Any], *args: Any) -> Any:
+    return operation(*map(_plain, args))
+
+
+_ZERO_WINS = {
     "mul": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b),
     "div": lambda a, b: np.where(a == 0, 0.0, a / b),
+}
+_EXACT = {
+    op: partial(_summed if op in ("add", "sub") else _unsummed, operation)
+    for op, operation in (OPERATIONS | _ZERO_WINS).items()
 }
 
 
 class Probes:
     def __init__(self, system: System, samples: Samples) -> None:
         self.samples, size = dict(samples), len(system.variables)
-        self.count = 4 * size + 96
+        self.count = 4 * size + 128
         if system.timed:
             # Each probe is at a step of its own, so that a pulse once a season is seen.
             work = size * len(ordered(system.step.values()))
@@ -58,6 +76,9 @@ class Probes:
         rng = np.random.default_rng(0)
         self.scale = 10 ** rng.permutation(np.linspace(*_MAGNITUDES, self.count))
         states = self.scale * 10 ** rng.uniform(-1.5, 0, (size, self.count))
+        # In a third of the probes each variable has a size of its own, as it may have a unit.
+        states[:, ::3] = 10 ** rng.uniform(*_MAGNITUDES, states[:, ::3].shape)
+        self.scale[::3] = states[:, ::3].max(axis=0)
         if not system.nonnegative:
             states *= rng.choice([1, 1, -1], states.shape)
         self.state: dict[str, Array] = dict(zip(system.variables, states, strict=True))
@@ -111,7 +132,7 @@ class Probes:
         tape = Tape({str(i): x for i, x in enumerate(formulas)}, operations)
         found = tape({**self._inputs, **self.state, **given}).values()
         shape = np.broadcast_shapes((self.count,), *map(np.shape, given.values()))
-        return np.reshape([np.broadcast_to(x, shape) for x in found], (len(found), *shape))
+        return np.reshape([np.broadcast_to(_plain(x), shape) for x in found], (len(found), *shape))
 
 
 def unclamped(x: Expr) -> Expr:

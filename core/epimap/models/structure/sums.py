@@ -1,6 +1,6 @@
 """Linear invariants: the weighted sums of variables that every step leaves alone."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -61,16 +61,26 @@ def _relations(a: Array, b: Array, names: Sequence[str], probes: Probes) -> list
     _, values, rows = np.linalg.svd(scaled.T, full_matrices=False)
     found = []
     for pivot, row in _echelon(rows[values < CANCELLED]):
-        weights = row / units[:, 0] * units[pivot, 0]
-        # Weights are mostly short decimals, which rounding restores to the last bit.
-        for digits in (6, 9, 16):
-            rounded = np.array([float(f"{w:.{digits}g}") for w in weights])
-            own = rounded * units[:, 0]
+        for weights in _candidates(scaled, row, pivot, units[:, 0]):
+            own = weights * units[:, 0]
             if (np.abs(own @ changes) <= CANCELLED * (np.abs(own) @ sizes)).all():
-                terms = zip(names, rounded.tolist(), strict=True)
+                terms = zip(names, weights.tolist(), strict=True)
                 found.append(Sum({name: w for name, w in terms if w}, names[pivot]))
                 break
     return found
+
+
+def _candidates(changes: Array, row: Array, pivot: int, units: Array) -> Iterator[Array]:
+    """The weights that a row may stand for, the simplest first.
+
+    They are mostly few, and short decimals, which rounding restores to the last bit.
+    """
+    for least in (np.sqrt(DISTINCT), DISTINCT, 0):
+        others = np.flatnonzero((np.abs(row) > least) & (np.arange(row.size) != pivot))
+        weights = np.eye(row.size)[pivot]
+        weights[others] = np.linalg.lstsq(changes[others].T, -changes[pivot])[0]
+        for digits in (6, 9, 16):
+            yield np.array([float(f"{w:.{digits}g}") for w in weights / units * units[pivot]])
 
 
 def _echelon(rows: Array) -> list[tuple[int, Array]]:
@@ -84,5 +94,6 @@ def _echelon(rows: Array) -> list[tuple[int, Array]]:
             rows[done] /= rows[done, column]
             others = np.arange(len(rows)) != done
             rows[others] -= np.outer(rows[others, column], rows[done])
+            rows[others, column] = 0
             pivots.append(column)
-    return list(zip(pivots, np.where(np.abs(rows) < DISTINCT, 0, rows), strict=False))
+    return list(zip(pivots, rows, strict=False))
