@@ -87,7 +87,9 @@ class Loop:
 
     def survivors(self, path):
         """The strains that last, or None if this orbit is too short to tell."""
-        found = set()
+        found, people = set(), [i for i, x in enumerate(self.names) if x in ("S", "I", "I1", "I2")]
+        if path[-1, people].sum() < 1e-200:
+            return found
         for name, members in self.strains.items():
             sizes = path[:, members].sum(axis=1) / self.model.size
             early, late = sizes[: len(sizes) // 2].max(), sizes[len(sizes) // 2 :].max()

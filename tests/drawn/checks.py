@@ -61,10 +61,12 @@ class Draw:
         ]
 
     def alive(self):
-        return (
-            self.hosts is not None
-            and self.hosts[-1, : len(self.loop.names)][self.people()].sum() > 1e-9 * self.size
-        )
+        """Whether the hosts last without the disease."""
+        if self.hosts is None:
+            return False
+        sizes = self.hosts[:: self.season, self.people()].sum(axis=1)
+        dwindling = sizes[-1] < 0.5 * sizes[0] and (np.diff(sizes) < 0).all()
+        return sizes[-1] > 1e-9 * self.size and not dwindling
 
     def people(self):
         return [i for i, name in enumerate(self.loop.names) if name in self.epidemic.people]
@@ -144,7 +146,7 @@ class Draw:
             return
         points = [self.state(each) for each in found.points]
         assert not found.lyapunov[0] or found.lyapunov[0] < 0
-        if any(None in each for each in points) or not np.any(points):
+        if any(None in each for each in points) or not np.array(points)[:, self.people()].any():
             assert not any(None in each for each in points) or not self.epidemic.parameters["mu"]
             return
         points *= math.lcm(found.period, self.season) // found.period

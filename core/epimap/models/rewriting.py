@@ -1,5 +1,6 @@
 """Typed formulas in equal forms that keep their digits, and their value where they are 0/0."""
 
+import math
 import operator
 from collections.abc import Collection, Iterator, Mapping
 from functools import reduce
@@ -99,6 +100,20 @@ def with_limits(roots: Mapping[str, Expr], infected: Collection[str]) -> dict[st
             ratio = if_equal(new[bottom], 0, slope[top] / slope[bottom], new[top] / new[bottom])
             product = reduce(operator.mul, (new[x] for x in over), ratio)
             new[node] = reduce(operator.truediv, (new[x] for x in under), product)
+    return {name: new[root] for name, root in roots.items()}
+
+
+def with_empty_shares(roots: Mapping[str, Expr], variables: Collection[str]) -> dict[str, Expr]:
+    """`roots` with shares such as I/N taken as 0 in a population that is empty."""
+    divisors = tuple(x.args[1] for x in ordered(roots.values()) if x.op == "div")
+    emptied = substitute(divisors, dict.fromkeys(variables, ZERO))
+    vanishing = {x for x, left in zip(divisors, emptied, strict=True) if left is ZERO}
+    new: dict[Expr, Expr] = {}
+    for node in ordered(roots.values()):
+        args = [new[x] for x in node.args]
+        if node.op == "div" and node.args[1] in vanishing:
+            args[1] = if_equal(args[1], 0, if_equal(args[0], 0, math.inf, 0), args[1])
+        new[node] = apply(node.op, *args) if args else node
     return {name: new[root] for name, root in roots.items()}
 
 

@@ -187,7 +187,7 @@ def _warnings(end: Reached, steps: int | None) -> Iterator[Notice]:
     if destiny.revived[0]:
         yield Notice(
             "underflow",
-            "A strain fell below 2.2e-308 although it grows when rare, and was put back as a "
+            "A strain all but underflowed although it grows when rare, and was put back as a "
             "trace. It persists, but the orbit after such a dip is only approximate.",
         )
     if destiny.doubtful[0].any():

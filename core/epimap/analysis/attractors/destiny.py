@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from epimap.analysis.attractors.periods import Settled, settle
-from epimap.analysis.attractors.persistence import NEGLIGIBLE, watch
+from epimap.analysis.attractors.persistence import NEGLIGIBLE, VANISHING, watch
 from epimap.analysis.iteration.newton import largest
 from epimap.analysis.iteration.orbits import (
     Indexes,
@@ -94,7 +94,10 @@ def pursue(
         found.steps[going] += transient + size
         now, ended = orbits[going].later(found.steps[going]), seen.diverged | seen.collapsed
         cycles, alive = Settled.nowhere(now, seen.states), np.flatnonzero(~ended)
-        cycles[alive] = settle(now[alive], seen.states[alive], max_period)
+        # A strain this rare could take millions of steps to come back, so it is put back sooner.
+        gone = strain_sizes(system, seen.states) < VANISHING * (not system.timed)
+        ends = np.where(variables_of(system, gone), 0, seen.states)
+        cycles[alive] = settle(now[alive], ends[alive], max_period)
 
         present = strain_sizes(system, seen.states) > 0
         ours = (started[going] | present) & ~ended[:, None]

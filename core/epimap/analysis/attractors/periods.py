@@ -35,7 +35,9 @@ _FIRST_LOOK, _SHORT_LAP = 4, 16
 _SAME = 1e-3
 """A cycle that nearly repeats within its period may be a shorter one."""
 _LAPS, _ITERATIONS = 16, 80
-_LONGEST_WINDOW = 2**16
+_LONGEST_WINDOW, _MOST_WINDOWS = 2**16, 8
+_NEAR = 0.05
+"""Within this share of its size, an orbit that is closing in on a cycle is taken to get there."""
 
 
 @dataclass(frozen=True)
@@ -140,23 +142,34 @@ class _Candidates:
             slowing = (gains > 0).all(axis=0) & (gains[-1] <= gains[0] * np.sqrt(left))
             nears = np.where(self.radius[at] < 1 - 50 * NEUTRAL, late < early * expected, slowing)
             closing[alike] = nears | (late < early / 2) | (late < NOISE)
+            # From afar, a lull between outbreaks looks like that too, unless each lap is nearer.
+            sizes = scale_of(np.maximum(np.abs(self.point[at]), np.abs(states[at])))
+            near = largest((path[_LAPS:] - self.point[at]) / sizes).max(axis=0) < _NEAR
+            closing[alike] &= near | (gains > 0).all(axis=0)
         slow = np.flatnonzero(~closing & (self.radius[which] < 1 - NEUTRAL))
         closing[slow] = self._spirals_in(which[slow], states[slow])
         return closing
 
     def _spirals_in(self, which: Indexes, states: Array) -> Mask:
-        """The same for an orbit that turns as it nears, over windows that hold whole turns."""
+        """The same for an orbit that turns as it nears. Over windows that hold whole turns, its
+        range must keep shrinking until it is near."""
         laps = 2 ** np.ceil(np.log2(np.maximum(-math.log(4) / np.log(self.radius[which]), _LAPS)))
         windows, closing = (laps * self.lap[which]).astype(np.int64), np.zeros(which.size, bool)
-        for steps in np.unique(windows[(laps > _LAPS) & (windows <= _LONGEST_WINDOW)]).tolist():
+        for steps in np.unique(windows[windows <= _LONGEST_WINDOW]).tolist():
             alike = np.flatnonzero(windows == steps)
-            at, orbits = which[alike], self.orbits[which[alike]]
-            cycle = np.hstack(orbits.extent(self.point[at], self.lap[at]))
-            early, late = (
-                largest((np.hstack(orbits.extent(x, steps)) - cycle) / np.tile(self.scale[at], 2))
-                for x in (states[alike], orbits.advance(states[alike], steps))
-            )
-            closing[alike] = late < early / 2
+            before = np.full(alike.size, np.inf)
+            now, at = states[alike], which[alike]
+            cycle = np.hstack(self.orbits[at].extent(self.point[at], self.lap[at]))
+            sizes = np.tile(scale_of(np.maximum(np.abs(now), np.abs(cycle[:, now.shape[1] :]))), 2)
+            for window in range(_MOST_WINDOWS):
+                orbits = self.orbits[which[alike]]
+                gap = largest((np.hstack(orbits.extent(now, steps)) - cycle) / sizes)
+                shrinks = gap < 0.6 * before
+                closing[alike] = shrinks & (gap < _NEAR) & (window > 0)
+                if not (on := shrinks & ~closing[alike]).any():
+                    break
+                now = orbits[on].advance(now[on], steps)
+                alike, cycle, sizes, before = alike[on], cycle[on], sizes[on], gap[on]
         return closing
 
     def invaders(self) -> Mask:
@@ -201,11 +214,15 @@ def settle(orbits: Orbits, states: Array, max_period: int) -> Settled:
         invaders = cycles.invaders()
         cycles.lap[(invaders & ~cycles.absent).any(axis=1)] = 0
         stable = cycles.lap > 0
+        neutral = stable & (cycles.radius >= 1 - NEUTRAL)
+        arrived = stable & (largest((states - cycles.point) / scale) <= NOISE)
+        # On a continuum the orbit's own state has the digits, and Newton's method only the zeros.
+        own = ~stable[:, None] | ((neutral & arrived)[:, None] & (cycles.point != 0))
         return Settled(
             lap=cycles.lap,
-            point=np.where(stable[:, None], cycles.point, states),
-            neutral=stable & (cycles.radius >= 1 - NEUTRAL),
-            arrived=stable & (largest((states - cycles.point) / scale) <= NOISE),
+            point=np.where(own, states, cycles.point),
+            neutral=neutral,
+            arrived=arrived,
             invaders=invaders & stable[:, None],
             repelling=exact & ~stable,
         )

@@ -20,12 +20,13 @@ from epimap.analysis.iteration.orbits import (
     variables_of,
 )
 from epimap.analysis.solutions.region import Box, levelled, rows_of, same_sums
+from epimap.models.expression import SMALLEST_NORMAL
 from epimap.models.rewriting import CANCELLED
 from epimap.models.tape import Array
 
 MOST_CYCLES = 2000
 _OPERATIONS = 4 * 10**9
-_ITERATIONS, _FEW_SEEDS = 40, 64
+_ITERATIONS, _FEW_SEEDS, _SETTLING = 40, 64, 4096
 _SLACK = 1e-9
 """A multiplier this near 1 leaves a root loose: it is a multiple one, or on a continuum."""
 _FAINT = 1e-6
@@ -107,7 +108,8 @@ class Search:
             case, before = np.arange(count) % cases, len(roots.paths)
             seeds = self._seeds(case, lap)
             if first:
-                seeds[: 2 * cases] = np.concatenate([self._cured, self.starts])
+                late = self.orbits.advance(self.starts, lap * max(_SETTLING // lap, 16))
+                seeds[: 3 * cases] = np.concatenate([self._cured, self.starts, late])
             states, found = solve(self.orbits[case], seeds, lap, self._reach)
             states, found = self._confirmed(states, found, case, lap)
             self._keep(roots, states[found], case[found], period if exactly else 0, lap)
@@ -165,7 +167,7 @@ class Search:
             fixed = (np.abs(after - zeroed) <= _SLACK * np.abs(zeroed)).all(axis=1)
             states[at[fixed]] = zeroed[fixed]
             found[at] &= np.isfinite(after).all(axis=1)
-        return states, found
+        return states, found & (states.any(axis=1) | (not self.orbits.system.structure.singular))
 
     def _keep(self, roots: Roots, states: Array, case: Indexes, period: int, lap: int) -> None:
         """Add the roots that are new, lie in the box, and have this least period, unless 0."""
@@ -193,10 +195,15 @@ class Search:
         kind = distinct(np.column_stack([case, present]).astype(float))[1]
         sliding = wanted & (slack < _SLACK) & np.isin(kind, kind[sliding])
 
+        carriers = np.isin(orbits.system.variables, orbits.system.infected)
+
         def known(i: int) -> Mask:
             """Which states are on the ith cycle, or on a continuum with the same strains."""
             points = roots.paths[i][::unit]
-            alike = largest((states - points[:, None]) / scale).min(axis=0) <= blur
+            # Between outbreaks, cycles may differ only in how few the infected are.
+            own = 100 * np.maximum(np.abs(states), np.abs(points[:, None])) + SMALLEST_NORMAL
+            sizes = np.where(carriers, np.minimum(own, scale), scale)
+            alike = largest((states - points[:, None]) / sizes).min(axis=0) <= blur
             if roots.continuum[i]:
                 same = (present == (strain_sizes(orbits.system, points[:1]) > 0)).all(axis=1)
                 alike |= (slack < _SLACK) & same

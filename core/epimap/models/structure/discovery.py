@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from epimap.models.expression import ZERO, Expr, if_less, ordered, substitute, symbol, total
-from epimap.models.rewriting import CANCELLED, never_just_below_zero, with_limits
+from epimap.models.rewriting import CANCELLED, never_just_below_zero, with_empty_shares, with_limits
 from epimap.models.stages import expected
 from epimap.models.structure.carriers import carriers_of
 from epimap.models.structure.counts import counts_of
@@ -115,6 +115,11 @@ def _epidemic(
     exact = everything | {f"new:{k}": x for k, x in (new or {}).items() if k in carriers}
     faces = list(dict.fromkeys([structure.carriers, *strains.members.values()]))
     exact = without_cancellation(probes, with_limits(exact, carriers), faces)
+    singular = not np.isfinite(
+        probes.raw([exact[x] for x in typed], dict.fromkeys(typed, 0.0))
+    ).all()
+    guarded = with_empty_shares(exact, everything)
+    singular, exact = singular or (bool(stated.stages) and guarded != exact), guarded
     step = _tidy(stated, probes, {name: exact[name] for name in everything})
     invading = [
         k for k, core in strains.cores.items() if always_invades(probes, step, core, carriers)
@@ -131,6 +136,7 @@ def _epidemic(
         replace(
             structure,
             always_invade=tuple(invading),
+            singular=singular,
             can_die_out=bool(direct or stated.stages) and bool(hosts) and not structure.closed,
         ),
         step,

@@ -53,6 +53,8 @@ class Structure:
     """Conserved sums whose pivot is a count, such as S + I + R where immunity lasts."""
     closed: bool = False
     """Whether the hosts' total is conserved, with those in counts."""
+    singular: bool = False
+    """Whether the equations as typed are 0/0 at the state 0, as S·I/N is."""
     can_die_out: bool = True
     """Whether the state 0 is the end of the host. It is not where S is left implicit."""
 
