@@ -78,7 +78,8 @@ class Draw:
         found = self.thresholds
         if not self.alive():
             # Vectors may outlive their hosts.
-            assert found.outcome == ("disease_free" if "U" in self.loop.names else "extinction")
+            ends = ("disease_free", "undetermined") if "U" in self.loop.names else ("extinction",)
+            assert found.outcome in ends
         elif self.at_rest():
             host = self.hosts[-1].tolist()
             R0, factor = self.loop.R0(host, self.typed.new_in), self.loop.growth_factor(host)

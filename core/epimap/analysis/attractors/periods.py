@@ -211,6 +211,9 @@ def settle(orbits: Orbits, states: Array, max_period: int) -> Settled:
             longer = longer[cycles.lap[longer] > unit]
         far = np.flatnonzero((cycles.lap > 0) & ~exact)
         cycles.lap[far] *= cycles.closes_in(far, states)
+        if orbits.system.structure.singular:
+            # The Jacobian at 0 leaves infection out, so being neutral there shows nothing.
+            cycles.lap[~cycles.point.any(axis=1) & ~exact & (cycles.radius >= 1 - NEUTRAL)] = 0
         invaders = cycles.invaders()
         cycles.lap[(invaders & ~cycles.absent).any(axis=1)] = 0
         stable = cycles.lap > 0

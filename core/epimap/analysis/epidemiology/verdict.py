@@ -11,7 +11,7 @@ from epimap.analysis.epidemiology.disease_free import cured_state
 from epimap.analysis.epidemiology.invasion import Estimate, Residence, contradicted
 from epimap.analysis.epidemiology.outcome import Verdict, by_invasion, by_R0, undetermined
 from epimap.analysis.epidemiology.reproduction import Reproduction
-from epimap.analysis.epidemiology.residents import Strains, residents, trial_notices, trials
+from epimap.analysis.epidemiology.residents import Strains, Trial, residents, trial_notices, trials
 from epimap.analysis.iteration.orbits import Orbits, strain_sizes, with_lags_filled
 from epimap.analysis.iteration.seasons import season_of
 from epimap.analysis.iteration.start import stacked
@@ -62,6 +62,7 @@ def verdict(
         infected = [[x.state[name] for name in system.variables] for x in found if not x.continuum]
         starts = np.vstack([starts, np.reshape(infected, (-1, starts.shape[1])) * (1 + 1e-6)])
     tried = trials(orbits, starts[strain_sizes(system, starts).any(axis=1)], home)
+    own = tried[0] if model.start.named and strain_sizes(system, starts[:1]).any() else None
     if any(each.sound and each.survivors is not None for each in tried):
         tried = [each for each in tried if each.sound]
     lasting = residents(tried, list(strains))
@@ -69,9 +70,22 @@ def verdict(
         return by_R0(strains), _by_resident(system, lasting)
     at_rest = host.demography.period == 1 and not system.timed
     decided = by_invasion(system.structure, exponents, lasting, tried, at_rest=at_rest)
+    if own and decided.outcome != "undetermined" and not _bears_out(own, decided):
+        decided = undetermined(
+            f"it would be {decided.outcome}, but the orbit from initial does not bear that out"
+        )
     warnings = [*decided.warnings, *trial_notices(tried)]
     warnings += [x for x in notices if x.code not in {each.code for each in warnings}]
     return replace(decided, warnings=warnings), _by_resident(system, lasting)
+
+
+def _bears_out(own: Trial, decided: Verdict) -> bool:
+    """Whether the orbit from the request's own start does nothing that the verdict rules out."""
+    if decided.outcome in ("disease_free", "extinction"):
+        return own.survivors == frozenset()
+    return len(own.entrants) < len(own.end.orbits.system.strains) or (own.survivors or set()) <= {
+        *decided.winners
+    }
 
 
 def _own_start(system: System, values: Values) -> Array:

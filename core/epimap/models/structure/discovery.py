@@ -112,6 +112,8 @@ def _epidemic(
     fixed += fading_sums(probes, step, carriers)
     structure = _with_sums(structure, probes, everything, direct, listed, fixed)
 
+    absorbed, lasts = _lasts(structure, probes, everything, direct)
+
     exact = everything | {f"new:{k}": x for k, x in (new or {}).items() if k in carriers}
     faces = list(dict.fromkeys([structure.carriers, *strains.members.values()]))
     exact = without_cancellation(probes, with_limits(exact, carriers), faces)
@@ -137,7 +139,8 @@ def _epidemic(
             structure,
             always_invade=tuple(invading),
             singular=singular,
-            can_die_out=bool(direct or stated.stages) and bool(hosts) and not structure.closed,
+            can_die_out=bool(direct or stated.stages) and bool(hosts) and not lasts,
+            closed=structure.closed or absorbed,
         ),
         step,
         new and {name: exact[f"new:{name}"] for name in carriers},
@@ -202,6 +205,25 @@ def _with_sums(
         tallies=tuple(tallies),
         closed=bool(populations),
     )
+
+
+def _lasts(
+    structure: Structure, probes: Probes, step: Formulas, direct: Mapping[str, tuple[str, ...]]
+) -> tuple[bool, bool]:
+    """Whether the susceptible leave only for counts while there is no disease, as for a class of
+    the vaccinated; and whether the state 0 is then, or for another reason, no end of the host."""
+    susceptible = list(dict.fromkeys(x for pool in direct.values() for x in pool))
+    hosts = [name for name in step if name not in (*structure.carriers, *structure.counts)]
+    sums = conserved_sums(probes, step, [*structure.counts, *hosts], structure.carriers)
+    kept = [x for x in sums if min(x.weights.values()) > 0 and x.weights.keys() & {*susceptible}]
+    # A count that gains more than the susceptible lose is of deaths that births partly make up.
+    absorbed = any(
+        x.pivot in structure.counts and max(x.weights.values()) <= 1 + DISTINCT for x in kept
+    )
+    # Where no one comes back, an epidemic that reaches everyone leaves them all recovered.
+    once = any(x.pivot in hosts for x in kept) and bool(probes.stay_zero(step, susceptible))
+    conserved = any(x.weights.keys() & {*susceptible} for x in structure.conserved)
+    return absorbed, absorbed or once or conserved
 
 
 def _as_delay(each: Sum) -> Sum:
