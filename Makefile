@@ -4,17 +4,21 @@ PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 p
 HOST ?= 127.0.0.1
 PORT ?= 8000
 NAME := peers
+DRAWS := 5000
 
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIP_OPTIONS) -c constraints.txt
 
-.PHONY: serve test lint benchmark openapi gallery
+.PHONY: serve test draws lint benchmark openapi gallery
 
 serve: .venv/.runs
 	exec $(BIN)/epimap serve --host $(HOST) --port $(PORT)
 
 test: .venv/.develops
 	$(BIN)/python -m pytest -n 3 --dist worksteal $(ARGS)
+
+draws: .venv/.develops
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.drawn.checks $(DRAWS)
 
 lint: .venv/.develops
 	$(BIN)/ruff check

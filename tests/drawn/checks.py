@@ -1,7 +1,7 @@
 """The product's answers on a drawn epidemic, as someone retyped it, against brute force on the
 plain one and against one another.
 
-`python -m tests.drawn.checks 5000` runs a wide draw, and prints each fault and the counts.
+`make draws` runs a wide draw, and prints each fault and the counts.
 """
 
 import math
@@ -298,3 +298,4 @@ if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
         total = sum(pool.map(report, range(*map(int, sys.argv[1:])), chunksize=5), Counter())
     print(*(f"{count:6} {name}" for name, count in sorted(total.items())), sep="\n")
+    sys.exit(total["faults"] > 0 or total["outcome undetermined"] >= total["models"] / 100)

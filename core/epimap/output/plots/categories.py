@@ -38,7 +38,8 @@ def _described(basin: Basin) -> str:
     if basin.continuum:
         return "continuum of " + ("equilibria" if basin.period == 1 else f"{kind}s")
     absent = [label(x) for x in basin.max if basin.max[x] == basin.min[x] == 0]
-    ranges = {label(x): (f"{basin.min[x]:.3g}", f"{basin.max[x]:.3g}") for x in basin.max}
+    valued = [x for x in basin.max if basin.max[x] is not None]
+    ranges = {label(x): (f"{basin.min[x]:.3g}", f"{basin.max[x]:.3g}") for x in valued}
     if len(ranges) > 3:
         return f"{kind} without {', '.join(absent)}" if 0 < len(absent) <= 3 else kind
     parts = [f"{x} = {a}" if a == b else f"{x} {a} to {b}" for x, (a, b) in ranges.items()]

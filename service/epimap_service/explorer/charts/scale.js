@@ -20,7 +20,7 @@ export class Scale {
     if (low === high) [low, high] = low ? [low / 2, low * 1.5].sort((a, b) => a - b) : [-1, 1];
     Object.assign(this, { label, low, high, log });
     // Halved, so that the span between two large doubles is finite.
-    this.forth = log ? Math.log10 : (x) => x / 2;
+    this.forth = (x) => (log ? Math.log10(x ?? NaN) : (x ?? NaN) / 2);
     this.back = log ? (x) => 10 ** x : (x) => x * 2;
     this.origin = this.forth(low);
     this.span = this.forth(high) - this.origin;

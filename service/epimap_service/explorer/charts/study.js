@@ -50,5 +50,6 @@ export function studyFigure(answer, study) {
   // A cycle is closed by its first point.
   const points = reply.period ? [...reply.points, reply.points[0]] : reply.points;
   const series = Object.keys(points[0]).map((name) => [name, points.map((point) => point[name])]);
-  return phasePortrait(Object.fromEntries(series), {});
+  const valued = series.filter(([, values]) => values[0] !== null);
+  return phasePortrait(Object.fromEntries(valued), {});
 }

@@ -5,15 +5,20 @@ import { Latest } from "../service/latest.js";
 import { modelRequest } from "../view/requests.js";
 import { Answer } from "./answer.js";
 import { typeset } from "./mathml.js";
+import { structureSentences } from "./sentences.js";
 
-const render = ({ equations, definitions }) =>
-  [...Object.values(equations), ...Object.values(definitions)].map(({ latex }) =>
+const render = ({ equations, definitions, structure }, { body }) => [
+  ...[...Object.values(equations), ...Object.values(definitions)].map(({ latex }) =>
     el(
       "div",
       { class: "equation" },
       typeset(latex).map((term) => el("span", {}, term)),
     ),
-  );
+  ),
+  ...structureSentences(structure, body.model.infected).map((text) =>
+    el("p", { class: "hint" }, text),
+  ),
+];
 
 export class EquationsPanel {
   #answer = new Answer("equations");

@@ -15,7 +15,9 @@ const KINDS = {
 const TIMED = "They do not apply, because this model changes from step to step.";
 
 function item({ kind, state, stability, spectral_radius: radius, continuum }) {
-  const values = Object.entries(state).map(([name, x]) => `${name}\u00a0=\u00a0${shown(x)}`);
+  const values = Object.entries(state).map(([name, x]) =>
+    x === null ? `${name}\u00a0keeps growing` : `${name}\u00a0=\u00a0${shown(x)}`,
+  );
   return el(
     "li",
     {},

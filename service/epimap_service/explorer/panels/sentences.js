@@ -1,5 +1,7 @@
 // Replies in plain words.
 
+import { shown } from "../numbers.js";
+
 const listed = (names) => new Intl.ListFormat("en").format(names);
 
 /** What an orbit or a host does in the long run, as a predicate. */
@@ -15,6 +17,26 @@ export function behaviour(kind, period) {
     extinction: "dies out",
   };
   return phrases[kind] ?? "does something that could not be determined";
+}
+
+function sum(weights) {
+  const terms = Object.entries(weights).map(([name, weight]) => {
+    const factor = shown(Math.abs(weight));
+    return `${weight < 0 ? "−" : "+"} ${factor === "1" ? "" : `${factor}·`}${name}`;
+  });
+  return terms.join(" ").replace(/^\+ /, "");
+}
+
+/** What the service found out about the variables, beyond what the model says of them. */
+export function structureSentences({ carriers, feeds, counts, conserved }, infected) {
+  const found = infected ? carriers.filter((name) => !infected.includes(name)) : [];
+  const totals = conserved.filter((each) => Object.values(each).every((weight) => weight > 0));
+  return [
+    found.length && `The disease is also carried by ${listed(found)}.`,
+    ...Object.entries(feeds).map(([name, fed]) => `Strain ${name} gives rise to ${listed(fed)}.`),
+    counts.length && `Only a record, and no part of the dynamics: ${listed(counts)}.`,
+    totals.length && `No step changes ${listed(totals.map(sum))}.`,
+  ].filter(Boolean);
 }
 
 export function outcomeSentence(reply) {
