@@ -39,6 +39,13 @@ def typed(equations, parameters=None, **fields):
     return {"family": "equations", "equations": equations, "parameters": parameters or {}} | fields
 
 
+def epidemic(equations, n="0.0005*S*I", **fields):
+    """A typed model whose I gains the new infections `n`."""
+    return (
+        typed(equations, definitions={"n": n}, infected=["I"], new_infections={"I": "n"}) | fields
+    )
+
+
 def logistic(r):
     return typed({"x": "r*x*(1 - x)"}, {"r": r})
 

@@ -142,7 +142,7 @@ def test_a_closed_epidemic_ends_at_its_own_final_size():
     request = {"model": CLOSED_SIR, "initial": {"S": 1000, "I": 1}}
     found, last = epimap.attractor(**request), epimap.simulate(**request, steps=5000).series
     assert found.points[0] == pytest.approx({"S": last["S"][-1], "I": 0, "R": last["R"][-1]})
-    assert (found.compartments["I"].persists, codes(found)) == (False, ["depends_on_initial"])
+    assert (found.compartments["I"].persists, codes(found)) == (False, [])
 
 
 def test_a_season_gives_a_cycle_of_its_length_in_phase():

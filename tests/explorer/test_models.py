@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.explorer.visitor import LOGISTIC, SIS, view
+from tests.samples import epidemic
 
 
 def R0(transmission):
@@ -235,3 +236,14 @@ def test_a_cobweb_has_the_graph_of_the_map(explorer, service):
     # A map that changes with time has no one graph.
     explorer.enter("Equations", "x' = r*x*(1 - x) + sin(t)/100")
     expect(canvas).to_have_accessible_name("x(t + 1) against x(t)")
+
+
+def test_it_says_what_the_variables_are_and_which_count_keeps_growing(explorer):
+    equations = {"C": "C + n", "S": "S - n + I/4", "I": "0.75*I + n", "W": "0.6*W + 2*I"}
+    model = epidemic(equations, "b*S*W", parameters={"b": 1e-4})
+    explorer.open(view(model, {"S": 990, "I": 10}, ran=True))
+    page = explorer.page
+    for words in ("also carried by W", "no part of the dynamics: C", "No step changes S + I"):
+        expect(page.locator("#equations")).to_contain_text(words)
+    expect(page.locator("#equilibria")).to_contain_text("C keeps growing")
+    assert explorer.fact("R₀") == pytest.approx(2)

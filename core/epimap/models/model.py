@@ -8,6 +8,7 @@ from epimap.models.member import Member, Reduction
 from epimap.models.patches import patches_system
 from epimap.models.population import population_system
 from epimap.models.schedules import Schedules, scheduled
+from epimap.models.structure.clocks import clocks_of, on_the_clock
 from epimap.models.structure.discovery import Systems, of_catalogue, of_typed
 from epimap.models.structure.probes import Samples, spread
 from epimap.models.system import Start, System, initial_name
@@ -30,6 +31,7 @@ class Model:
     schedules: Schedules = ()
     varied: Samples = ()
     """Some of the values of each parameter that the request varies."""
+    varied_starts: tuple[str, ...] = ()
 
     @cached_property
     def stated(self) -> System:
@@ -57,7 +59,22 @@ class Model:
 
     @cached_property
     def _systems(self) -> Systems:
-        return (of_catalogue if self.member else of_typed)(system_of(self.source), self.samples)
+        stated = system_of(self.source)
+        if self.member:
+            return of_catalogue(stated, self.samples)
+        # A clock whose start is on an axis shows another time at each point.
+        clocks = clocks_of(stated, frozenset(dict(self.schedules))).items()
+        readings = tuple(
+            (name, self.initial.get(name, 0.0), gain)
+            for name, gain in clocks
+            if name not in self.varied_starts
+        )
+        return of_typed(on_the_clock(stated, readings) if readings else stated, self.samples)
+
+    @property
+    def misstated(self) -> tuple[str, ...]:
+        """The compartments whose new infections are no part of their equations."""
+        return self._systems.misstated
 
     def _scheduled(self, system: System) -> System:
         return scheduled(system, self.schedules) if self.schedules else system

@@ -55,7 +55,7 @@ def _arrays(node: Any, path: Path) -> Iterator[tuple[Path, Any]]:
     elif isinstance(node, Grid):
         yield path, node
     elif path[-1:] == ("points",) and isinstance(node, list) and node:
-        yield from (((*path, name), np.array([each[name] for each in node])) for name in node[0])
+        yield from (((*path, name), np.array([x[name] for x in node], float)) for name in node[0])
     elif path[-1:] == ("eigenvalues",) and isinstance(node, list):
         yield path, np.array([complex(each.re, each.im) for each in node])
     elif children is None:

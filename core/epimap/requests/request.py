@@ -10,8 +10,7 @@ from pydantic import ValidationError, WrapValidator
 from epimap.errors import Fault, RequestError, pointer
 from epimap.limits import Limits
 from epimap.models.catalogue_spec import CatalogueModel
-from epimap.models.model import Model, system_of
-from epimap.models.structure.infections import misstated
+from epimap.models.model import Model
 from epimap.models.system import Start
 from epimap.models.written_spec import EquationsModel, FlowsModel
 from epimap.reading.document import Document
@@ -64,7 +63,15 @@ class ModelRequest(Fields):
         start = Start(tuple(sorted({*initial, *self.varied_initial()})), self.initial is None)
         names, schedules = self.varied_parameters(), tuple(spec.schedules.items())
         varied = tuple((name, self.samples_of(name)) for name in names)
-        return Model(spec.source(names), spec.values, start, initial, schedules, varied)
+        return Model(
+            spec.source(names),
+            spec.values,
+            start,
+            initial,
+            schedules,
+            varied,
+            tuple(self.varied_initial()),
+        )
 
     def identity(self) -> dict[str, Any]:
         """What two submissions of one request have in common."""
@@ -103,10 +110,7 @@ class ModelRequest(Fields):
         return list(islice(fatal, _MOST_FAULTS)) or list(islice(self.faults(limits), _MOST_FAULTS))
 
     def _infection_faults(self) -> Iterator[Fault]:
-        model = self.built
-        if model.member or model.stated.stages or not model.stated.new_infections:
-            return
-        for name in misstated(system_of(model.source), model.samples, model.system.infected):
+        for name in () if self.built.member else self.built.misstated:
             yield Fault(
                 pointer("model", "new_infections", name),
                 f"new_infections.{name} is more than the equation of {name} gains by infection. "

@@ -193,7 +193,9 @@ def _warnings(end: Reached, steps: int | None) -> Iterator[Notice]:
     if destiny.doubtful[0].any():
         names = listed(strains[destiny.doubtful[0]].tolist())
         yield Notice("not_converged", f"It is not yet clear whether {names} persists. Run longer.")
-    if end.lap and destiny.cycles.neutral[0]:
+    # That a closed epidemic's final size goes with its start is no news.
+    burnt_out = end.orbits.system.structure.closed and not destiny.persists.any()
+    if end.lap and destiny.cycles.neutral[0] and not (burnt_out and destiny.cycles.arrived[0]):
         yield Notice(
             "depends_on_initial" if destiny.cycles.arrived[0] else "not_converged",
             "A multiplier is on the unit circle, as along a continuum or at a bifurcation"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from epimap.analysis.attractors.periods import Settled, settle
-from epimap.analysis.attractors.persistence import NEGLIGIBLE, VANISHING, watch
+from epimap.analysis.attractors.persistence import NEGLIGIBLE, watch
 from epimap.analysis.iteration.newton import largest
 from epimap.analysis.iteration.orbits import (
     Indexes,
@@ -21,6 +21,7 @@ from epimap.models.tape import Array
 
 _OPERATIONS = 10**9
 _MOST_REVIVALS = 2
+_FAINTEST = 1e-100
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def pursue(
         now, ended = orbits[going].later(found.steps[going]), seen.diverged | seen.collapsed
         cycles, alive = Settled.nowhere(now, seen.states), np.flatnonzero(~ended)
         # A strain this rare could take millions of steps to come back, so it is put back sooner.
-        gone = strain_sizes(system, seen.states) < VANISHING * (not system.timed)
+        gone = strain_sizes(system, seen.states) < _FAINTEST * (not system.timed)
         ends = np.where(variables_of(system, gone), 0, seen.states)
         cycles[alive] = settle(now[alive], ends[alive], max_period)
 

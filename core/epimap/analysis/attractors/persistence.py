@@ -21,7 +21,8 @@ from epimap.models.tape import Array
 BLOCKS = 8
 NEGLIGIBLE = 1e-12
 """A strain this small a part of the state has no effect on it."""
-VANISHING = 1e-200
+VANISHING = 1e-80
+"""A population this small is extinct. Products of a few of its variables have yet to underflow."""
 _DEPTH, _COLLAPSED, _LOWEST = "watch:depth", "watch:collapsed", "watch:lowest"
 
 
@@ -50,7 +51,7 @@ def _watched(system: System) -> Recurrence:
         next_size, VANISHING, if_less(size, VANISHING, 0, if_less(depth, 8, 0, 1)), 0
     )
     watch = {
-        _DEPTH: if_less(size, 1e-100, depth + 1, 0),
+        _DEPTH: if_less(size, math.sqrt(VANISHING), depth + 1, 0),
         _COLLAPSED: if_equal(collapsed, 0, crossing if system.uninfected else ZERO, 1),
         _LOWEST: reduce(
             lambda low, x: if_less(x, low, x, low), system.nonnegative.values(), symbol(_LOWEST)

@@ -1,6 +1,5 @@
 """Following one orbit until the kind of its attractor is shown, or the work is spent."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -169,7 +168,7 @@ def _collapse(end: Reached) -> Reached:
     jacobian = end.orbits.lap(origin[None], lap)[1][0]
     stretch = None
     if not np.isfinite(jacobian).all() or np.abs(np.linalg.eigvals(jacobian)).max() >= 1:
-        higher = end.state / math.sqrt(VANISHING) * 1e60
+        higher = end.state * 1e60
         sizes = np.abs(end.orbits.path(higher[None], 2**14)[:, 0]).max(axis=1)
         steps = int(np.argmax(np.append(sizes, 0) < VANISHING))
         stretch = measure_stretch(end.orbits, higher, max(steps, 2))

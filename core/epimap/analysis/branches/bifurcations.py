@@ -56,7 +56,9 @@ def crossings(curve: Curve, a: Point, b: Point) -> list[tuple[Kind, Point]]:
 
 def switches(curve: Curve, a: Point, b: Point) -> bool:
     """Whether a kink lies between the points. A multiplier jumps at a pole too."""
-    return bool((curve.pieces(a.position) != curve.pieces(b.position)).any())
+    # A little further out, since either point may be on the kink itself.
+    before, after = a.position - 1e-7 * a.tangent, b.position + 1e-7 * b.tangent
+    return bool((curve.pieces(before) != curve.pieces(after)).any())
 
 
 def _outside(multipliers: Spectrum) -> Mask:

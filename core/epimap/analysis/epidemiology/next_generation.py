@@ -90,7 +90,8 @@ def generations(system: System, values: Values, hosts: Array) -> dict[str, Gener
         np.where(free, [np.broadcast_to(result[f"{part}:{k}"], shape) for k in names], np.nan)
         for part in ("all", "new")
     )
-    found = {}
+    # A floor that wipes out a rare infection takes its new cases too.
+    F, found = np.where(whole == 0, 0, F), {}
     with np.errstate(all="ignore"):
         for strain, members in system.strains.items():
             block = np.ix_(*[[names.index(name) for name in members]] * 2)

@@ -32,34 +32,42 @@ def counts_round(system: System, inputs: Values, path: Array, start: Values) -> 
         k: np.multiply.outer([0, 1], start[k] + np.zeros(path.shape[1:-1])) for k in system.counts
     }
     series = _counted(system, inputs, path, begin, laps * len(path) + 1)
+    bound = {x.pivot for x in system.structure.tallies if len(x.weights.keys() & series) == 1}
+    found = {}
     for name, x in series.items():
         gain = np.abs(x[-1] - x[-1 - len(path)])
-        stops = (gain <= DISTINCT * np.abs(x).max(axis=0)).all(axis=0)
-        begin[name] = np.where(stops, begin[name][1], np.nan)
-    series = _counted(system, inputs, path, begin, laps * len(path))
-    return {name: x[-len(path) :] for name, x in series.items()}
+        stops = (gain <= DISTINCT * np.abs(x).max(axis=0)).all(axis=0) | (name in bound)
+        found[name] = np.where(stops, x[-1 - len(path) : -1, 1], np.nan)
+    return found
 
 
 def _counted(
     system: System, inputs: Values, path: Array, begin: dict[str, Any], steps: int
 ) -> dict[str, Array]:
-    rows = [begin]
+    rows, shape = [begin], (2, *path.shape[1:-1])
     for t in range(steps - 1):
         now = {**inputs, **by_name(system, path[t % len(path)]), CLOCK: inputs[CLOCK] + t}
         after = _tape(system)(now | rows[-1])
         # An empty population adds nothing, though its equations may be 0/0.
         empty = ~path[t % len(path)].any(axis=-1)
-        rows.append({k: np.where(empty & np.isnan(x), rows[-1][k], x) for k, x in after.items()})
+        rows.append(
+            {
+                k: np.where(empty & np.isnan(x), rows[-1][k], x + np.zeros(shape))
+                for k, x in after.items()
+            }
+        )
     return {name: np.array([row[name] for row in rows]) for name in begin}
 
 
 def counts_at(system: System, start: Values, states: Array) -> dict[str, Any]:
-    """The counts as at the `start`, except that one which holds part of a closed population gains
-    what these states have lost."""
+    """The counts as at the `start`, except for those that a conserved sum ties to these states."""
     counts, now = {name: start[name] for name in system.counts}, by_name(system, states)
-    for each in (x for x in system.structure.tallies if min(x.weights.values()) > 0):
-        lost = sum(w * (start[k] - now[k]) for k, w in each.weights.items() if k in now)
-        counts[each.pivot] = start[each.pivot] + np.maximum(lost, 0)
+    for each in system.structure.tallies:
+        before = start[each.pivot]
+        tied = before + sum(w * (start[k] - now[k]) for k, w in each.weights.items() if k in now)
+        # The start's infected, once counted as susceptible, would take cumulative cases back.
+        least = before if min(each.weights.values()) > 0 else 0
+        counts[each.pivot] = np.where(tied >= least, tied, before)
     return counts
 
 

@@ -48,7 +48,13 @@ def iterate(states: Array, after: Array, jacobians: Array, lap: Any, before: Arr
         steps[off] = newton_steps(jacobians[off], residuals[off], units[off])
     size = largest(steps / units)
     # Where a multiplier is near 1, a small residual with a long step is a bottleneck and no root.
-    solved = (error <= 1e-15 * lap) | ((error <= 1e-9) & (error > before / 2) & (size <= 1e-9))
+    solved = (error <= 1e-9) & (error > before / 2) & (size <= 1e-9)
+    if (at := np.flatnonzero(solved)).size:
+        # Nor is a steady gain that no step can undo, however small it is beside a large state.
+        left = residuals[at] + (jacobians[at] @ steps[at, :, None])[..., 0] - steps[at]
+        gains = np.where(np.abs(after[at]) > np.abs(states[at]), left / units[at], 0)
+        solved[at] = largest(gains) <= np.maximum(error[at] / 2, 1e-13)
+    solved |= error <= 1e-15 * lap
     steps[solved & ~(size <= 1e-6)] = 0
     # Rounding in the solution must not bring back what is absent.
     faint = np.abs(steps) <= 1e-9 * size[:, None] * units

@@ -8,7 +8,15 @@ import numpy as np
 
 from epimap.analysis.attractors.biology import probability_notices
 from epimap.analysis.epidemiology.demography import known_facts
-from epimap.analysis.iteration.jacobian import Eigenvalue, Stability, spectrum_of, step_and_jacobian
+from epimap.analysis.iteration.jacobian import (
+    NEUTRAL,
+    Eigenvalue,
+    Stability,
+    spectral_radii,
+    spectrum_of,
+    step_and_jacobian,
+)
+from epimap.analysis.iteration.newton import slackest
 from epimap.analysis.iteration.orbits import Orbits
 from epimap.analysis.iteration.seasons import after_the_changes, schedule_notices, season_of
 from epimap.analysis.iteration.start import (
@@ -26,6 +34,7 @@ from epimap.analysis.solutions.sis_equilibria import Candidate, Search
 from epimap.errors import Fault, RequestError
 from epimap.models.member import Member, Reduction
 from epimap.models.model import Model
+from epimap.models.system import System
 from epimap.models.tape import Array, Values
 from epimap.requests.long_run import EquilibriaRequest
 
@@ -167,10 +176,23 @@ def _described(
     elif not at.any() and structure.can_die_out:
         kind = "extinction"
     eigenvalues, radius, stability = spectrum_of(system, jacobian[None])
+    if radius and not solved_member(model) and _is_blurred(system, values, at, jacobian, radius):
+        stability = "nonhyperbolic"
     if stability is None and at.any() and {*structure.always_invade} - {*present}:
         stability = "unstable"
     ends = list(candidate.ends)
     return Equilibrium(kind, state, eigenvalues, radius, stability, candidate.continuum, ends)
+
+
+def _is_blurred(system: System, values: Values, at: Array, jacobian: Array, radius: float) -> bool:
+    """Whether the spectral radius crosses 1 within what rounding leaves unknown of a root, as it
+    does at a double one."""
+    if not NEUTRAL < abs(radius - 1) < 1e-6:
+        return False
+    loose = slackest(at[None], jacobian[None])[1]
+    near = at + np.array([[-1], [1]]) * loose * 1e-14 / abs(radius - 1)
+    radii = spectral_radii(step_and_jacobian(system, values, near)[1])
+    return bool(radii.min() < 1 < radii.max())
 
 
 def _cautions(model: Model, values: Values, found: list[Equilibrium]) -> Iterator[Notice]:

@@ -29,8 +29,9 @@ _OPERATIONS = 4 * 10**9
 _ITERATIONS, _FEW_SEEDS, _SETTLING = 40, 64, 4096
 _SLACK = 1e-9
 """A multiplier this near 1 leaves a root loose: it is a multiple one, or on a continuum."""
-_FAINT = 1e-6
+_FAINT = 1e-4
 """How far from a multiple root, as a share of the box, rounding can leave Newton's method."""
+_PUSH = 0.03
 _UNDERFLOWING = 1e-100
 """Below this, a product of a few variables can underflow."""
 
@@ -157,7 +158,10 @@ class Search:
         """
         found = found & same_sums(states, self.sums, self.starts[case])
         sizes = np.maximum(scale_of(states), np.abs([self.box.low, self.box.high]).max(axis=0))
-        faint = (states != 0) & (np.abs(states) <= _FAINT * sizes)
+        # Hosts may lie along a continuum, or be few beside a reservoir in other units.
+        system = self.orbits.system
+        hosts = np.isin(system.variables, system.uninfected) & bool(system.strains)
+        faint = (states != 0) & (np.abs(states) <= _FAINT * np.where(hosts, 1e-2, 1) * sizes)
         at = np.flatnonzero(found & faint.any(axis=1))
         orbits, near = self.orbits[case[at]], states[at]
         slack = slackest(near, orbits.lap(near, lap)[1])[0] < _SLACK if at.size else at > 0
@@ -183,6 +187,7 @@ class Search:
         slack, loose = slackest(states, orbits.lap(states, lap)[1])
         # Near a bifurcation a root is only known roughly.
         blur = np.clip(1e-13 * lap / slack, 1e-8, 1e-4)
+        apart = np.where(slack < _SLACK, _PUSH / 10, blur)
         paths = orbits.path(states, lap - 1)
         scale, wanted = scale_of(np.abs(paths).max(axis=0)), self.box.holds(orbits, paths)
         for divisor in (d for d in range(1, period + 1) if period % d == 0):
@@ -203,7 +208,7 @@ class Search:
             # Between outbreaks, cycles may differ only in how few the infected are.
             own = 100 * np.maximum(np.abs(states), np.abs(points[:, None])) + SMALLEST_NORMAL
             sizes = np.where(carriers, np.minimum(own, scale), scale)
-            alike = largest((states - points[:, None]) / sizes).min(axis=0) <= blur
+            alike = largest((states - points[:, None]) / sizes).min(axis=0) <= apart
             if roots.continuum[i]:
                 same = (present == (strain_sizes(orbits.system, points[:1]) > 0)).all(axis=1)
                 alike |= (slack < _SLACK) & same
@@ -226,9 +231,12 @@ class Search:
         """Whether a push along the slack direction leads to another root with the same strains."""
         slides, system = np.zeros(len(states), dtype=bool), orbits.system
         loose = np.where(variables_of(system, strain_sizes(system, states) == 0), 0, loose)
-        for push in (3e-3 * loose, -3e-3 * loose):
+        # Far enough to leave the blur round a multiple root, even one at 0.
+        sizes = np.maximum(np.abs(states), 1e-2 * (self.box.high - self.box.low))
+        loose = _PUSH * loose / largest(loose / sizes)[:, None]
+        for push in (loose, -loose):
             moved, found = solve(orbits, states + push, lap, self._reach)
             same = (strain_sizes(system, moved) > 0) == (strain_sizes(system, states) > 0)
             far = np.abs(moved - states).max(axis=1) > np.abs(push).max(axis=1) / 2
-            slides |= found & far & same.all(axis=1)
+            slides |= found & far & same.all(axis=1) & same_sums(moved, self.sums, states)
         return slides

@@ -5,9 +5,9 @@ from functools import lru_cache
 import numpy as np
 
 from epimap.analysis.attractors.periods import Settled, settle
-from epimap.analysis.epidemiology.disease_free import drifts, host_ends, host_start
+from epimap.analysis.epidemiology.disease_free import drifts, host_ends, host_start, with_no_disease
 from epimap.analysis.iteration.growth import cycle_exponents
-from epimap.analysis.iteration.orbits import Indexes, Mask, Orbits
+from epimap.analysis.iteration.orbits import Indexes, Mask, Orbits, strain_sizes
 from epimap.analysis.iteration.seasons import Season
 from epimap.analysis.iteration.shortcut import LAP
 from epimap.analysis.iteration.start import by_name, stacked
@@ -101,6 +101,12 @@ def invasion(
         ends = host_ends(orbits[at], hosts[at])
         later, cycles = orbits[at].later(ends.steps), ends.cycles
         dead = ends.diverged | (~cycles.point.any(axis=1) & system.structure.can_die_out)
+        if system.structure.imports:
+            free = Orbits(system, later.inputs, season)
+            highest = free.extent(
+                with_no_disease(system, cycles.point), 2 + (season.period or 4096)
+            )[1]
+            dead |= strain_sizes(system, highest).any(axis=1)
         cycles.lap[dead] = 0
         found[at[cycles.lap > 0]] = _on_cycles(later, rare, cycles)
         open_ = np.flatnonzero(~dead & (cycles.lap == 0))

@@ -83,7 +83,7 @@ _WARNINGS: dict[str, tuple[Code, str]] = {
     "undefined_invasion": (
         "undefined",
         "the invasion exponent is null: the host dies out or grows without bound, or a rare "
-        "strain vanishes at once or always invades",
+        "strain vanishes at once, always invades or arises from none",
     ),
     "unstable_host": (
         "r0_not_decisive",

@@ -8,6 +8,7 @@ from epimap.models.derivative import derivative
 from epimap.models.expression import ONE, Expr, symbols_in
 from epimap.models.rewriting import CANCELLED
 from epimap.models.structure.probes import Probes
+from epimap.models.system import CLOCK
 
 
 def counts_of(
@@ -36,8 +37,12 @@ def counts_of(
 
 
 def _records(probes: Probes, name: str, formula: Expr, infected: Collection[str]) -> bool:
-    slopes = probes(derivative({name: formula}, {name: ONE}).values())[0]
+    slope = derivative({name: formula}, {name: ONE}).values()
+    slopes = probes(slope)[0]
     keeps, forgets = np.abs(slopes - 1) < CANCELLED, slopes == 0
+    # A running mean forgets ever less as time goes on.
+    late = probes(slope, {CLOCK: 1e14 + np.arange(probes.count)})[0]
+    keeps |= (np.abs(late - 1) < CANCELLED).all()
     if name in infected:
         return bool(keeps.all())
     if infected:

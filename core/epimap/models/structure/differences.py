@@ -42,7 +42,7 @@ def _cancelling(
         signed = node.op in ("sub", "neg", "expm1", "log") or node.value < 0
         if signed or (node.op != "exp" and not negative.isdisjoint(node.args)):
             negative.add(node)
-    sums = [node for node in negative if node.op in ("add", "sub")]
+    sums = [node for node in negative if node.op in ("add", "sub") and len({*node.args}) == 2]
     nonzero = probes.nonzero([*sums, *(node.args[0] for node in sums)], faces)
     cancels = ~nonzero[: len(sums)] & nonzero[len(sums) :]
     return [
@@ -61,6 +61,7 @@ def _rewritten(
     base: dict[Expr, Expr] = {}
     change: dict[Expr, Expr] = {}
     size: dict[Expr, Expr] = {}
+    poles: set[Expr] = set()
     for node in ordered(roots.values()):
         if node not in moving or not node.args:
             new[node] = node
@@ -69,11 +70,15 @@ def _rewritten(
             now, before = [new[x] for x in node.args], [base[x] for x in node.args]
             new[node], base[node] = apply(node.op, *now), apply(node.op, *before)
             changes = [change[x] for x in node.args]
-            change[node] = (
-                new[node]
-                if base[node] is ZERO and node not in cancelling
-                else _change(node.op, new[node], base[node], now, before, changes)
-            )
+            # What is infinite without the disease, as cap/I is, has no change to speak of.
+            beside_pole = not poles.isdisjoint(node.args)
+            if base[node] is ZERO and node not in cancelling:
+                change[node] = new[node]
+            elif beside_pole or (node.op in ("div", "log") and before[-1] is ZERO):
+                change[node] = new[node] - base[node]
+                poles |= set() if node.op in ("min", "max") else {node}
+            else:
+                change[node] = _change(node.op, new[node], base[node], now, before, changes)
         if node.op in ("add", "sub"):
             size[node] = size[node.args[0]] + size[node.args[1]]
         elif node.op != "table":

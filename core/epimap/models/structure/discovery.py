@@ -6,19 +6,28 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from epimap.models.expression import ZERO, Expr, if_less, ordered, substitute, symbol, total
+from epimap.models.expression import (
+    ZERO,
+    Expr,
+    if_less,
+    ordered,
+    substitute,
+    symbol,
+    symbols_in,
+    total,
+)
 from epimap.models.rewriting import CANCELLED, never_just_below_zero, with_empty_shares, with_limits
 from epimap.models.stages import expected
 from epimap.models.structure.carriers import carriers_of
 from epimap.models.structure.counts import counts_of
 from epimap.models.structure.differences import without_cancellation
-from epimap.models.structure.infections import completed
+from epimap.models.structure.infections import completed, is_part
 from epimap.models.structure.origins import origins_of, susceptible_to
 from epimap.models.structure.parts import Structure, Sum
 from epimap.models.structure.probes import DISTINCT, Probes, Samples, unclamped
 from epimap.models.structure.strains import Strains, always_invades
 from epimap.models.structure.sums import conserved_sums, fading_sums, pinned_sums
-from epimap.models.system import Start, System, cured_name, offset_name
+from epimap.models.system import CLOCK, Start, System, cured_name, offset_name
 from epimap.models.tape import Tape
 
 Formulas = dict[str, Expr]
@@ -30,6 +39,7 @@ class Systems:
     """Every variable: what a trajectory runs."""
     core: System
     """Without the counts: what the long run is about."""
+    misstated: tuple[str, ...] = ()
 
 
 def of_catalogue(stated: System, samples: Samples) -> Systems:
@@ -69,9 +79,12 @@ def of_typed(stated: System, samples: Samples) -> Systems:
     # Only terms that a parameter switches off can read a count.
     step = {name: x for name, x in stated.step.items() if name not in counts}
     step = substitute(step, dict.fromkeys(counts, ZERO)) if counts else step
+    if stated.timed and CLOCK not in symbols_in(probes.simplified(step).values()):
+        step = substitute(step, {CLOCK: ZERO})
     listed = [name for name in stated.infected if name not in counts]
     if listed:
-        return _systems(stated, _epidemic(stated, probes, step, counts, listed))
+        found, misstated = _epidemic(stated, probes, step, counts, listed)
+        return replace(_systems(stated, found), misstated=misstated)
     sums = conserved_sums(probes, stated.step, [*counts, *step])
     structure = Structure(
         counts=counts,
@@ -89,7 +102,7 @@ def _leaving_one_free(sums: Sequence[Sum], variables: Sequence[str]) -> tuple[Su
 
 def _epidemic(
     stated: System, probes: Probes, typed: Formulas, counts: tuple[str, ...], listed: list[str]
-) -> "_Rewritten":
+) -> tuple["_Rewritten", tuple[str, ...]]:
     hosts = [name for name in typed if name not in listed]
     pinned = [x for x in pinned_sums(probes, typed, [*hosts, *listed]) if x.pivot in hosts]
     pinned = [x for x in pinned if x.weights.keys() & {*listed}]
@@ -134,9 +147,10 @@ def _epidemic(
         step = {
             k: _where_holds(each, levels[each.pivot], x, stated.step[k]) for k, x in step.items()
         }
-    return _Rewritten.of(
+    found = _Rewritten.of(
         replace(
             structure,
+            imports=probes.stay_zero(step, carriers) != {*carriers} and not remainders,
             always_invade=tuple(invading),
             singular=singular,
             can_die_out=bool(direct or stated.stages) and bool(hosts) and not lasts,
@@ -147,6 +161,15 @@ def _epidemic(
         left_over,
         lags | {k: lags[k] + symbol(offset_name(k)) for k in _lasting(structure)},
     )
+    given = {} if stated.stages else substitute(dict(stated.new_infections or {}), left_over)
+    misstated = tuple(
+        name
+        for name, x in given.items()
+        if not is_part(
+            probes, (x, everything[name]), (exact.get(f"new:{name}", x), exact[name]), carriers
+        )
+    )
+    return found, misstated
 
 
 def _new_infections(
@@ -158,7 +181,7 @@ def _new_infections(
         new = expected(stated.stages, _state(stated), [*stated.infected, *carriers])[1]
     else:
         new = completed(probes, step, stated.new_infections, carriers, listed)
-    idle = dict.fromkeys(stated.step.keys() - step.keys(), ZERO)
+    idle = dict.fromkeys({*stated.step, CLOCK} - {*step, *symbols_in(step.values())}, ZERO)
     return substitute({name: new[name] for name in carriers}, idle)
 
 

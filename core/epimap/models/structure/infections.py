@@ -1,14 +1,13 @@
 """New infections: those of the carriers that a model leaves out, and whether its own are sound."""
 
 from collections.abc import Collection, Mapping, Sequence
-from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from epimap.models.expression import ONE, ZERO, Expr, dependents, rebuilt, symbols_in, total
-from epimap.models.structure.probes import DISTINCT, Probes, Samples, exceeds, unclamped
-from epimap.models.system import System
+from epimap.models.expression import ONE, ZERO, Expr, dependents, rebuilt, symbol, symbols_in, total
+from epimap.models.structure.probes import DISTINCT, Probes, exceeds, unclamped
+from epimap.models.tape import Array
 
 _MOST_TERMS = 48
 
@@ -104,40 +103,53 @@ def _is_multiple(probes: Probes, a: Expr, b: Expr, times: str | None = None) -> 
     return bool((one > 0).any() and (exceeds(one, other) | exceeds(other, one)).mean() < 0.25)
 
 
-@lru_cache(maxsize=64)
-def misstated(stated: System, samples: Samples, carriers: tuple[str, ...]) -> list[str]:
-    """The compartments whose new infections are no part of their equations."""
-    probes, given = Probes(stated, samples), (stated.new_infections or {}).items()
-    return [name for name, new in given if not _is_part(probes, new, stated.step[name], carriers)]
-
-
 @np.errstate(all="ignore")
-def _is_part(probes: Probes, new: Expr, formula: Expr, carriers: Collection[str]) -> bool:
-    """Whether `new` can be a part of `formula`.
+def is_part(
+    probes: Probes, typed: tuple[Expr, Expr], exact: tuple[Expr, Expr], carriers: Collection[str]
+) -> bool:
+    """Whether new infections can be a part of an equation. Each pair is those two, as typed and
+    in the form that keeps a rare infection's digits.
 
-    It is if it is made of the formula's terms, none taken more than once. In other algebra, it is
-    unless what is left of the formula falls as there are more to infect.
+    They are if they are made of the equation's terms, none taken more than once. They are not if
+    the equation is less than all of them and something linear, or if what is left of it goes
+    negative as there are more to infect.
     """
-    formula, new = rebuilt((formula, new), unclamped)
+    new, formula = rebuilt(typed, _unfloored)
     terms = _terms(formula)
-    if new is ZERO or new is formula or new in terms or {*_terms(new)} <= {*terms}:
+    if new is ZERO or new is formula or {*_terms(new)} <= {*terms}:
         return True
-    table = probes.raw([new, *terms])
-    table = table[:, np.isfinite(table).all(axis=0) & (table[0] != 0)]
+    if _fitted(probes, new, terms, most=1 + DISTINCT) is not None:
+        return True
+    linear = [ONE, *(symbol(name) for name in symbols_in([new, formula]) if name in probes.state)]
+    if _fitted(probes, new, linear) is not None:
+        return bool(_fitted(probes, formula, linear) is not None)
+    if (weights := _fitted(probes, formula, [new, *linear])) is not None:
+        return bool(weights[0] > 1 - 1e-6)
+
+    rare = {name: probes.state[name] * 1e-100 for name in carriers}
+    no_hosts = dict.fromkeys(probes.state.keys() - {*carriers}, 0.0)
+    (part, whole), (none, bare) = (probes(exact, rare | x) for x in ({}, no_hosts))
+    falls = exceeds(part, whole) & ((bare - none) - (whole - part) > 1e-3 * part) & (whole > 0)
+    return bool(falls.mean() < 0.1)
+
+
+def _unfloored(node: Expr) -> Expr:
+    moving = [arg for arg in node.args if arg.op != "constant"]
+    return moving[0] if node.op == "max" and len(moving) == 1 else unclamped(node)
+
+
+def _fitted(
+    probes: Probes, wanted: Expr, parts: Sequence[Expr], most: float = np.inf
+) -> Array | None:
+    """The weights with which `parts` add up to `wanted`, if any do. With `most`, from 0 to that."""
+    table = probes.raw([wanted, *parts])
+    table = table[:, np.isfinite(table).all(axis=0) & table.any(axis=0)]
     table = (table / np.abs(table).max(axis=0)).T
-    if len(table) > 2 * len(terms):
-        units = np.abs(table).max(axis=0)
-        units[units == 0] = 1
-        wanted, columns = table[:, 0] / units[0], table[:, 1:] / units[1:]
-        for most in (units[1:] / units[0] * (1 + DISTINCT), np.inf):
-            fit = lsq_linear(columns, wanted, (0, most), method="bvls", tol=1e-15)
-            if np.abs(fit.fun).max() < DISTINCT:
-                return most is not np.inf
-    rare = {name: probes.state[name] * DISTINCT for name in carriers}
-    hosts = dict.fromkeys(probes.state.keys() - {*carriers}, 0.0)
-    (whole, part), (bare, none) = (probes([formula, new], rare | x) for x in ({}, hosts))
-    falls = (bare - none) - (whole - part) > 1e-3 * part + DISTINCT * np.abs(whole)
-    # At the smallest states that show any infection, no cap or saturation has set in.
-    seen = np.flatnonzero(part > 1e3 * DISTINCT * np.abs(whole))
-    smallest = seen[np.argsort(probes.scale[seen])][:9]
-    return bool(2 * falls[smallest].sum() <= smallest.size)
+    if len(table) <= 2 * len(parts) or not table[:, 0].any():
+        return None
+    units = np.abs(table).max(axis=0)
+    units[units == 0] = 1
+    ratios, scaled = units[1:] / units[0], table / units
+    bounds = (0 if most < np.inf else -np.inf, most * ratios)
+    fit = lsq_linear(scaled[:, 1:], scaled[:, 0], bounds, method="bvls", tol=1e-15)
+    return np.asarray(fit.x / ratios) if np.abs(fit.fun).max() < DISTINCT else None

@@ -53,6 +53,8 @@ class Structure:
     """Conserved sums whose pivot is a count, such as S + I + R where immunity lasts."""
     closed: bool = False
     """Whether the hosts' total is conserved, with those in counts."""
+    imports: bool = False
+    """Whether infection can arise from none."""
     singular: bool = False
     """Whether the equations as typed are 0/0 at the state 0, as S·I/N is."""
     can_die_out: bool = True
@@ -87,14 +89,11 @@ class Structure:
 
     @cached_property
     def one_disease(self) -> bool:
-        """Whether the strains are one disease in several populations, as in a spillover: one
-        gives rise to the rest, and no two share a susceptible class."""
+        """Whether the strains are one disease in several populations, as in a spillover: no two
+        share a susceptible class."""
         pools = [
             {x for name in names if name in self.origins for x in self.origins[name].susceptible}
             for names in self.strains.values()
         ]
         apart = all(pools) and sum(map(len, pools)) == len(set().union(*pools))
-        linked = any(
-            all(a == b or (a, b) in self.feeds for b in self.strains) for a in self.strains
-        )
-        return len(self.strains) == 1 or (apart and linked)
+        return len(self.strains) == 1 or apart

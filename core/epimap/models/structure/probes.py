@@ -79,7 +79,8 @@ class Probes:
         # In a third of the probes each variable has a size of its own, as it may have a unit.
         states[:, ::3] = 10 ** rng.uniform(*_MAGNITUDES, states[:, ::3].shape)
         self.scale[::3] = states[:, ::3].max(axis=0)
-        if not system.nonnegative:
+        self.signed = not system.nonnegative
+        if self.signed:
             states *= rng.choice([1, 1, -1], states.shape)
         self.state: dict[str, Array] = dict(zip(system.variables, states, strict=True))
         self._inputs: dict[str, Any] = {CLOCK: np.arange(self.count)}

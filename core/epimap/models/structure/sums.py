@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from epimap.models.expression import Expr
+from epimap.models.expression import ONE, Expr, apply, dependents, ordered, rebuilt
 from epimap.models.rewriting import CANCELLED
 from epimap.models.structure.parts import Sum
 from epimap.models.structure.probes import DISTINCT, Probes, unclamped
@@ -15,7 +15,36 @@ def conserved_sums(
     probes: Probes, step: Mapping[str, Expr], order: Sequence[str], absent: Collection[str] = ()
 ) -> list[Sum]:
     """Those of the variables in `order`, whose earliest are the pivots, with `absent` at 0."""
-    after = probes.raw([unclamped(step[name]) for name in order], dict.fromkeys(absent, 0.0))
+    formulas = tuple(step[name] for name in order)
+    readings = dict.fromkeys([tuple(map(unclamped, formulas)), _unguarded(formulas, probes)])
+    return max((_conserved(probes, x, order, absent) for x in readings), key=len)
+
+
+def _unguarded(formulas: tuple[Expr, ...], probes: Probes) -> tuple[Expr, ...]:
+    """Without any floor at 0 or `abs`, nor a cap that is meant as a guard: at 1, at a total of
+    variables, or on several equations alike. A cap on one class alone may well be met."""
+    if probes.signed:
+        return tuple(map(unclamped, formulas))
+
+    def positive(node: Expr) -> Expr:
+        return node.args[0] if node.op == "abs" else unclamped(node) if node.op == "max" else node
+
+    bare = rebuilt(formulas, positive)
+    capped = [sorted(x.args, key=lambda arg: len(ordered([arg]))) for x in bare if x.op == "min"]
+    caps = [cap for cap, _ in capped]
+    guards = {
+        apply("min", *pair[::order]): pair[1]
+        for pair in capped
+        for order in (1, -1)
+        if pair[0] is ONE or caps.count(pair[0]) > 1 or dependents(pair[:1], probes.state)
+    }
+    return tuple(guards.get(x, x) for x in bare)
+
+
+def _conserved(
+    probes: Probes, formulas: Sequence[Expr], order: Sequence[str], absent: Collection[str]
+) -> list[Sum]:
+    after = probes.raw(formulas, dict.fromkeys(absent, 0.0))
     return _relations(
         np.reshape([probes.state[x] for x in order], after.shape), after, order, probes
     )
