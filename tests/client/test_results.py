@@ -7,9 +7,9 @@ import pytest
 
 from epimap_client import Client, EpimapError, Result, ServiceError
 from epimap_service.operations import OPERATIONS
-from tests.samples import BARRERA, LOGISTIC_MAP, RICKER, changed, plane
+from tests.samples import BARRERA, LOGISTIC_MAP, RETURNING, RICKER, changed, plane
 
-DYING = {"model": changed(BARRERA, transmission=0), "steps": 1000}
+DYING = {"model": RETURNING, "steps": 1000}
 MIXED = {
     "model": RICKER,
     "axes": [

@@ -177,6 +177,7 @@ def test_typed_equations_are_typeset_and_their_faults_stand_beside_the_field(exp
         explorer.enter(label, right)
     assert explorer.fact("R₀") == 2
 
+    explorer.enter("New infections", "")
     explorer.enter("Equations", "S' = sqrt(S)/(1 + beta^2) - 1e-20\nI' = abs(-I)*exp(-gama)\nN = 1")
     first, second, _ = page.locator(".equation").all()
     expect(first).to_have_text("S′=S1+β2−(1×10−20)")

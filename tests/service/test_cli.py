@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from epimap_service.cli import main
-from tests.samples import BARRERA, changed, plane
+from tests.samples import BARRERA, RETURNING, plane
 
 
 @pytest.fixture
@@ -34,7 +34,7 @@ def test_run_writes_what_the_service_sends(file, service, tmp_path, form):
 
 
 def test_run_prints_warnings_beside_the_result(file, capsys):
-    request = {"model": changed(BARRERA, transmission=0), "steps": 1000}
+    request = {"model": RETURNING, "steps": 1000}
     assert main(["run", file("/simulate?format=csv", request)]) == 0
     printed = capsys.readouterr()
     assert printed.out.startswith("t,S,I,T\n")

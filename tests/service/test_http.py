@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import epimap
-from tests.samples import BARRERA, RICKER, changed, plane
+from tests.samples import BARRERA, RETURNING, RICKER, changed, plane
 
 SIMULATE = {"model": BARRERA, "steps": 3}
 FLAT = "recruits=1&death_rate=0.1&transmission=1&recovery_rate=1"
@@ -47,7 +47,7 @@ def test_a_form_that_the_result_lacks_is_406(service):
 
 
 def test_a_table_carries_its_warnings_in_a_header(service):
-    dying = {"model": changed(BARRERA, transmission=0), "steps": 1000}
+    dying = {"model": RETURNING, "steps": 1000}
     reply = service.http.post("/simulate?format=csv", json=dying)
     assert reply.headers["epimap-warnings"] == "underflow"
 

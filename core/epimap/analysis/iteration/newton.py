@@ -105,11 +105,14 @@ def newton_steps(jacobians: Array, residuals: Array, scale: Array) -> Array:
 
 
 def slackest(states: Array, jacobians: Array) -> tuple[Array, Array]:
-    """The smallest singular value of each scaled J − 1, and the direction that has it."""
+    """How near each J − 1 is to singular, and the direction in which it is nearest."""
     scale = np.minimum(own_units(states, jacobians), largest(states)[:, None] + 1e-290)
     A = jacobians * (scale[:, None, :] / scale[:, :, None]) - np.eye(scale.shape[1])
     A = np.where(np.isfinite(A), A, 2 * np.eye(scale.shape[1]))
-    _, values, right = np.linalg.svd(A)
-    # A variable at 0 has no unit to go by, and a poor one makes any matrix look singular.
-    gaps = np.abs(np.linalg.eigvals(A)).min(axis=1)
-    return np.maximum(values[:, -1], np.where(gaps > 1e-6, gaps, 0)), right[:, -1] * scale
+    # Singular values hold for a double eigenvalue, which has half its digits. But a variable at 0
+    # has no unit to go by, and a poor one makes any matrix look singular.
+    values, vectors = np.linalg.eig(A)
+    each, nearest = np.arange(len(A)), np.abs(values).argmin(axis=1)
+    gaps = np.abs(values[each, nearest])
+    slack = np.where(gaps > 1e-6, gaps, np.linalg.svd(A, compute_uv=False)[:, -1])
+    return slack, vectors[each, :, nearest].real * scale
