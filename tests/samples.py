@@ -50,7 +50,7 @@ def logistic(r):
     return typed({"x": "r*x*(1 - x)"}, {"r": r})
 
 
-RETURNING = BARRERA | {"schedules": {"transmission": {"at": [0, 900], "values": [0, 1]}}}
+RETURNING = BARRERA | {"schedules": {"transmission": {"at": [0, 700], "values": [0, 1]}}}
 """Its disease underflows before it can spread again."""
 HENON = typed({"x": "1 - a*x^2 + y", "y": "b*x"}, {"a": 1.4, "b": 0.3})
 TYPED_RICKER = typed(

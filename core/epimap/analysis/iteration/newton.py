@@ -114,5 +114,5 @@ def slackest(states: Array, jacobians: Array) -> tuple[Array, Array]:
     values, vectors = np.linalg.eig(A)
     each, nearest = np.arange(len(A)), np.abs(values).argmin(axis=1)
     gaps = np.abs(values[each, nearest])
-    slack = np.where(gaps > 1e-6, gaps, np.linalg.svd(A, compute_uv=False)[:, -1])
+    slack = np.where(gaps > 1e-6, gaps, np.minimum(gaps, np.linalg.svd(A, compute_uv=False)[:, -1]))
     return slack, vectors[each, :, nearest].real * scale
