@@ -63,8 +63,8 @@ def test_the_answer_is_that_of_the_full_iteration(monkeypatch, request_):
         np.testing.assert_allclose(quick["mean"][name], full["mean"][name], rtol=1e-13)
     monkeypatch.undo()
     alone = epimap.sweep(**request_ | {"measures": ["lyapunov"]}).measures
-    # As factors, since a slope near 0 has few digits on either path. One that is iterated to the
-    # end keeps its own mean where that is within 1e-3/steps of the cycle's.
+    # As factors, since a slope near 0 has few digits on either path. An orbit that all but
+    # repeats has the exponent of its own last lap.
     for measures in (quick, alone):
         factors = np.exp(measures["lyapunov"]), np.exp(full["lyapunov"])
-        np.testing.assert_allclose(*factors, rtol=1e-3 / request_["steps"], atol=1e-14)
+        np.testing.assert_allclose(*factors, rtol=1e-5, atol=1e-14)

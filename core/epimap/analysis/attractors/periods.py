@@ -74,7 +74,10 @@ class Settled:
 class _Candidates:
     """A guess at each orbit's cycle, improved in place."""
 
-    def __init__(self, orbits: Orbits, states: Array, lap: Indexes, scale: Array) -> None:
+    def __init__(
+        self, orbits: Orbits, states: Array, lap: Indexes, scale: Array, tries: int
+    ) -> None:
+        self._tries = tries
         self.orbits, self.point, self.lap, self.scale = orbits, states.copy(), lap, scale
         self.monodromy = np.full((*states.shape, states.shape[1]), np.nan)
         self.radius = np.full(len(states), np.nan)
@@ -92,7 +95,7 @@ class _Candidates:
         found = np.zeros(which.size, dtype=bool)
         going, states = np.arange(which.size), self.point[which]
         before = np.full(which.size, np.inf)
-        for _ in range(_ITERATIONS):
+        for _ in range(self._tries):
             if not going.size:
                 break
             at = which[going]
@@ -179,17 +182,18 @@ class _Candidates:
         # Over a long lap a product of slopes can underflow on the way, so that is taken in logs.
         long = np.flatnonzero(found.any(axis=1) & (self.lap > _SHORT_LAP))
         rare, values = rare_strains(system, alone=False), self.orbits.at(self.point)
-        growth = cycle_exponents(system, rare, values, long, self.lap[long]) * self.lap[long, None]
+        growth = cycle_exponents(system, rare, values, long, self.lap[long]) * self.lap[long]
         for i, names in enumerate(system.strains.values()):
             rows, at = [system.variables.index(x) for x in names], np.flatnonzero(found[:, i])
             radii = np.zeros(len(found))
             radii[at] = spectral_radii(self.monodromy[at][:, rows][:, :, rows])
-            radii[long] = np.exp(growth[:, i])
+            radii[long] = np.exp(growth[i])
             found[:, i] &= ~(radii <= 1 + NEUTRAL)
         return np.asarray(found)
 
 
-def settle(orbits: Orbits, states: Array, max_period: int) -> Settled:
+def settle(orbits: Orbits, states: Array, max_period: int, tries: int = _ITERATIONS) -> Settled:
+    """Newton's method gets so many `tries`. Only a multiple root needs more than a few."""
     unit = orbits.season.period
     if unit is None or not len(states):
         return Settled.nowhere(orbits, states)
@@ -202,7 +206,7 @@ def settle(orbits: Orbits, states: Array, max_period: int) -> Settled:
                 states[on], scale[on], max_period, _EXACT
             )
         exact = gaps <= _EXACT
-        cycles = _Candidates(orbits, states, laps, scale)
+        cycles = _Candidates(orbits, states, laps, scale, tries)
         cycles.lap *= cycles.polish(everyone, cycles.lap.copy())
 
         longer = np.flatnonzero(cycles.lap > unit)

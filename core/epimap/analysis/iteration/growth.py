@@ -25,8 +25,10 @@ _SQUARINGS = 40
 
 
 @lru_cache(maxsize=64)
-def _carrying(system: System, vectors: tuple[Tangent, ...], timed: bool) -> Recurrence:
-    return held(state_step(system, timed=timed) | carried(vectors, counted=True))
+def _carrying(system: System, vectors: tuple[Tangent, ...], timed: bool, alike: bool) -> Recurrence:
+    """For points that all take as many steps, if `alike`, or else each its own."""
+    updates = state_step(system, timed=timed) | carried(vectors, counted=True)
+    return Recurrence(updates) if alike else held(updates)
 
 
 def cycle_exponents(
@@ -38,18 +40,21 @@ def cycle_exponents(
     *,
     timed: bool = False,
 ) -> Array:
-    """(point, vector): the log growth per step where `points` of `values` repeat after `steps`.
+    """(vector, point): the log growth per step where `points` of `values` repeat after `steps`.
 
     It comes from the lap's largest multiplier. One vector's own growth would not do: it swings
     where that multiplier is one of a complex pair, and within a long season.
     """
-    found = np.empty((points.size, len(vectors)))
+    found = np.empty((len(vectors), points.size))
     if not found.size:
         return found
-    recurrence, own = _carrying(system, vectors, timed), {name for x in vectors for name in x.blank}
+    recurrence, own = (
+        _carrying(system, vectors, timed, isinstance(steps, int)),
+        {name for x in vectors for name in x.blank},
+    )
     start = {name: values[name] for name in recurrence.read if name not in {*own, LEFT}}
     start = {name: x[points] if np.size(x) > 1 else x for name, x in start.items()}
-    start |= {LEFT: steps + np.zeros(points.size)} | {x.doublings: 0.0 for x in vectors}
+    start |= {LEFT: steps} | {x.doublings: np.zeros(points.size) for x in vectors}
     # A lap's Jacobian has as its columns what the lap makes of each unit vector.
     columns = [
         recurrence.run(
@@ -66,14 +71,16 @@ def cycle_exponents(
             matrices = np.array([[column[name] for column in lap] for name in vector.moved])
             if len(lap) > 1:
                 matrices = np.ldexp(matrices, np.maximum(doublings - most, -2000).astype(np.int32))
-            found[:, i] = (_log_radii(matrices) + most * math.log(2)) / steps
-    found[np.abs(found) * np.reshape(steps, (-1, 1)) <= NEUTRAL] = 0
+            found[i] = (_log_radii(matrices) + most * math.log(2)) / steps
+    found[np.abs(found) <= NEUTRAL / steps] = 0
     return found
 
 
 def _log_radii(matrices: Array) -> Array:
     """For matrices as (row, column, point). LAPACK takes microseconds, and a sweep has many."""
     size = len(matrices)
+    if size == 1:
+        return np.asarray(np.log(np.abs(matrices[0, 0])))
     if not 2 < size <= MOST_SQUARED:
         return np.log(spectral_radii(matrices.transpose(2, 0, 1)))
     entries = {f"M{i}{j}": matrices[i, j] for i in range(size) for j in range(size)}

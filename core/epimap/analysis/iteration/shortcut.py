@@ -33,7 +33,7 @@ class Shortcut:
     def drop(self, recurrence: Recurrence, values: Values, steps: int) -> dict[str, Any]:
         batch = Batch(recurrence, values)
         batch.advance(steps % LAP)
-        self._laps(batch, steps // LAP, (), known=False)
+        self._laps(batch, steps // LAP, (), known=self.repeats)
         return batch.values()
 
     def measure(

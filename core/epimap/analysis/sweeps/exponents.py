@@ -7,22 +7,24 @@ import numpy as np
 from epimap.analysis.attractors.periods import Settled, settle
 from epimap.analysis.epidemiology.disease_free import drifts, host_ends, host_start, with_no_disease
 from epimap.analysis.iteration.growth import cycle_exponents
-from epimap.analysis.iteration.orbits import Indexes, Mask, Orbits, strain_sizes
+from epimap.analysis.iteration.newton import largest
+from epimap.analysis.iteration.orbits import Indexes, Mask, Orbits, scale_of, strain_sizes
 from epimap.analysis.iteration.seasons import Season
 from epimap.analysis.iteration.shortcut import LAP
-from epimap.analysis.iteration.start import by_name, stacked
-from epimap.analysis.iteration.stepping import Tangent, rare_strains, whole_tangent
+from epimap.analysis.iteration.start import stacked
+from epimap.analysis.iteration.stepping import Tangent, bare_steps, rare_strains, whole_tangent
 from epimap.analysis.sweeps.passes import SPOILT, Ran, passes_of
 from epimap.kernels.recurrence import Recurrence
 from epimap.models.expression import if_less
-from epimap.models.system import CLOCK, SETTLES, Host, System
+from epimap.models.system import SETTLES, Host, System
 from epimap.models.tape import Array, Values
 from epimap.requests.sweep import SweepRequest
 
-_SWING = 25
+_SWING = 16
 """The most that a vector's log length is taken to swing by as it turns round a stable cycle."""
-_STEADY = 1e-3
-"""A last lap that agrees with the whole run to this log growth, in all, shows no such swing."""
+_NEAR = 1e-6
+"""An orbit this near a cycle, relative to its size, has that cycle's exponent to about as much."""
+_FEW_TRIES, _SHORT_LAP = 8, 4
 _LEAST_STEPS = 480
 """What a host with no cycle is given to forget its start, and then to be averaged over."""
 
@@ -30,8 +32,22 @@ _LEAST_STEPS = 480
 def _exponents(system: System, vectors: tuple[Tangent, ...], ran: Ran, steps: int) -> Array:
     """The largest over `vectors`, from one lap where the orbit repeats."""
     found, at = ran.values["growth:"] / steps, np.flatnonzero(ran.repeats)
-    found[at] = cycle_exponents(system, vectors, ran.values, at, LAP).max(axis=1, initial=-np.inf)
+    short = _repeat_soon(system, ran.values, at)
+    for points, lap in ((at[short], _SHORT_LAP), (at[~short], LAP)):
+        rates = cycle_exponents(system, vectors, ran.values, points, lap)
+        found[points] = rates.max(axis=0, initial=-np.inf)
     return np.asarray(found)
+
+
+def _repeat_soon(system: System, values: Values, at: Indexes) -> Mask:
+    """Whether the points `at` are back after a short lap, as most are."""
+    same, recurrence = np.ones(at.size, dtype=bool), bare_steps(system)
+    if at.size and system.variables:
+        start = {k: values[k][at] if np.size(values[k]) > 1 else values[k] for k in recurrence.rows}
+        later = recurrence.run(start, _SHORT_LAP)
+        for name in system.variables:
+            same &= later[name] == start[name]
+    return same
 
 
 def _on_cycles(orbits: Orbits, vectors: tuple[Tangent, ...], cycles: Settled) -> Array:
@@ -39,7 +55,7 @@ def _on_cycles(orbits: Orbits, vectors: tuple[Tangent, ...], cycles: Settled) ->
     at = np.flatnonzero(cycles.lap)
     values = orbits.at(cycles.point)
     found = cycle_exponents(orbits.system, vectors, values, at, cycles.lap[at], timed=orbits.timed)
-    return np.asarray(found.max(axis=1, initial=-np.inf))
+    return np.asarray(found.max(axis=0, initial=-np.inf))
 
 
 def lyapunov(
@@ -49,27 +65,31 @@ def lyapunov(
     system = orbits.system
     vectors = (whole_tangent(system),)
     found = _exponents(system, vectors, ran, request.steps)
-    if cycles is None:
-        at = np.flatnonzero(
-            alive & ~ran.repeats & ((found * request.steps < _SWING) | system.timed)
-        )
-        at = at if system.timed else _swinging(system, vectors, ran, at, found, request.steps)
-        states = stacked(ran.values, system.variables, alive.size)[at]
-        cycles = settle(orbits[at], states, request.max_period)
+    at = np.flatnonzero(alive & ~ran.repeats)
+    if cycles is not None:
+        cycles = cycles[np.flatnonzero(~ran.repeats[alive])]
     else:
-        at = np.flatnonzero(alive)
-        cycles = cycles[np.flatnonzero(~ran.repeats[at])]
-        at = at[~ran.repeats[at]]
+        states = stacked(ran.values, system.variables, alive.size)
+        if not system.timed:
+            at = at[found[at] * request.steps < _SWING]
+            rates, near = _nearly_repeating(orbits[at], vectors, states[at])
+            found[at[near]] = rates[near]
+            # An orbit that is well below 0 keeps its sign, whatever it swings by.
+            at = at[~near & (found[at] * request.steps > -_SWING)]
+        cycles = settle(orbits[at], states[at], request.max_period, _FEW_TRIES)
     found[at[cycles.lap > 0]] = _on_cycles(orbits[at], vectors, cycles)
     return found
 
 
-def _swinging(
-    system: System, vectors: tuple[Tangent, ...], ran: Ran, at: Indexes, found: Array, steps: int
-) -> Indexes:
-    """Those of the points `at` whose exponent one more lap does not bear out."""
-    again = cycle_exponents(system, vectors, ran.values, at, LAP)[:, 0]
-    return at[~(np.abs(again - found[at]) * steps < _STEADY)]
+def _nearly_repeating(
+    orbits: Orbits, vectors: tuple[Tangent, ...], states: Array
+) -> tuple[Array, Mask]:
+    """The exponent of one more lap, and whether that lap is as good as a stable cycle's."""
+    rates = cycle_exponents(orbits.system, vectors, orbits.at(states), np.arange(len(states)), LAP)
+    if not len(states):
+        return rates[0], np.zeros(0, dtype=bool)
+    gaps = largest((orbits.advance(states, LAP) - states) / scale_of(states))
+    return rates[0], gaps < -_NEAR * np.expm1(LAP * rates[0])
 
 
 @lru_cache(maxsize=64)
@@ -86,8 +106,7 @@ def invasion(
     host, rare = system.without_disease, rare_strains(system, alone=True)
     passes = passes_of(host, host, (), frozenset(), rare, timed=system.timed)
     hosts, found = host_start(system, start, count), np.full(count, np.nan)
-    values = {**start, **by_name(host, hosts), CLOCK: start[CLOCK] + np.zeros(count)}
-    orbits = Orbits(host, values, season, vectors_of=system)
+    orbits = Orbits(host, start, season, vectors_of=system)
     moving, waiting = np.zeros(count, dtype=bool), np.ones(count, dtype=bool)
     if system.host:
         # The catalogue's host is at its equilibrium already, or it oscillates, which is quick.
@@ -111,13 +130,19 @@ def invasion(
         found[at[cycles.lap > 0]] = _on_cycles(later, rare, cycles)
         open_ = np.flatnonzero(~dead & (cycles.lap == 0))
         moving[at[open_]] = ~drifts(later[open_], cycles.point[open_])
-        hosts[at], values[CLOCK][at] = cycles.point, later.inputs[CLOCK]
+        hosts[at], steps_run = cycles.point, np.zeros(count)
+        steps_run[at] = ends.steps
+        orbits = orbits.later(steps_run)
 
     if (at := np.flatnonzero(moving)).size:
-        chosen = orbits.given({CLOCK: values[CLOCK]})[at if at.size < count else slice(None)]
+        chosen, hosts = (orbits[at], hosts[at]) if at.size < count else (orbits, hosts)
         unit = season.period or 1
         steps = -(-max(request.steps, _LEAST_STEPS) // unit) * unit
-        ran = passes.run(chosen.at(hosts[at]), max(request.transient, _LEAST_STEPS), steps)
+        ran = passes.run(
+            chosen.at(hosts) | {SPOILT: np.zeros(at.size)},
+            max(request.transient, _LEAST_STEPS),
+            steps,
+        )
         found[at] = np.where(
             np.isnan(ran.values[SPOILT]), np.nan, _exponents(host, rare, ran, steps)
         )

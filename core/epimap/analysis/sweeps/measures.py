@@ -116,8 +116,9 @@ def _run(request: SweepRequest, start: Values, count: int) -> Ran:
         values = {**start, **dict.fromkeys(passes.blank, np.zeros(count))}
         return Ran(values, np.empty(0), np.zeros(count, dtype=bool))
     # With one value a point, even where nothing that is run depends on the axes.
-    start = {**start, system.variables[0]: start[system.variables[0]] + np.zeros(count)}
-    return passes.run(start, request.transient, request.steps, request.kept)
+    return passes.run(
+        {**start, SPOILT: np.zeros(count)}, request.transient, request.steps, request.kept
+    )
 
 
 def _lost_to_underflow(orbits: Orbits, start: Values, end: Values, alive: Mask) -> int:

@@ -20,6 +20,7 @@ from epimap.requests.sweep import Measure
 LOWEST, SPOILT, RECRUITS = "watch:lowest", "watch:spoilt", "watch:recruits"
 PROBABILITY, EARLY_PEAK, PEAK = "watch:probability", "watch:early", "watch:peak"
 WEIGHT = "mean:"
+_TURNING = 72
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class Passes:
     blank: dict[str, float]
     """The accumulators' starting values."""
     transient: Recurrence
+    turn: Recurrence | None
+    """The end of the transient, in which vectors turn to the direction that grows fastest."""
     mark: Recurrence
     measure: Recurrence
     end: Recurrence
@@ -48,7 +51,10 @@ class Passes:
     def run(self, start: Values, transient: int, steps: int, kept: int = 0) -> Ran:
         updated = self.measure.updated
         shortcut = Shortcut(self.system, self.vectors, timed=CLOCK in updated)
-        values = shortcut.drop(self.transient, {**start, **self.blank}, transient)
+        turning = min(transient, _TURNING) if self.turn else 0
+        values = shortcut.drop(self.transient, {**self.blank, **start}, transient - turning)
+        if self.turn:
+            values = shortcut.drop(self.turn, values, turning)
         if self.vectors:
             values = self.mark.run(values)
         sums = [(x, f"lost:{x[5:]}") for x in updated if x.startswith("mean:")]
@@ -75,8 +81,7 @@ def passes_of(
     step, watch = state_step(system, timed=timed), _watch(core)
     blank = dict.fromkeys([LOWEST, SPOILT, RECRUITS, PROBABILITY], 0.0) | blanks(vectors)
     step_and_watch = step | watch if watched else step
-    # The transient only turns a vector, and one with a single component cannot turn.
-    transient = step_and_watch | carried((x for x in vectors if len(x.moved) > 1), counted=False)
+    transient = dict(step_and_watch)
     measure = step_and_watch | carried(vectors, counted=True)
     mark = {f"mark:{each.label}": each.log_length for each in vectors}
     # The watch looks at a state as it is left, so the last one is looked at here.
@@ -106,7 +111,12 @@ def passes_of(
             measure |= {mean.name: mean + term, lost.name: (mean + term) - mean - term}
             blank |= {mean.name: 0.0, lost.name: 0.0}
 
-    return Passes(system, vectors, blank, *map(Recurrence, (transient, mark, measure, end)))
+    # A vector with a single component cannot turn.
+    turning = carried((x for x in vectors if len(x.moved) > 1), counted=False)
+    turn = Recurrence(transient | turning) if turning else None
+    return Passes(
+        system, vectors, blank, Recurrence(transient), turn, *map(Recurrence, (mark, measure, end))
+    )
 
 
 def _watch(system: System) -> dict[str, Expr]:
