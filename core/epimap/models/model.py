@@ -9,8 +9,9 @@ from epimap.models.patches import patches_system
 from epimap.models.population import population_system
 from epimap.models.schedules import Schedules, scheduled
 from epimap.models.structure.clocks import clocks_of, on_the_clock
-from epimap.models.structure.discovery import Systems, of_catalogue, of_typed
+from epimap.models.structure.discovery import of_catalogue, of_typed
 from epimap.models.structure.probes import Samples, spread
+from epimap.models.structure.systems import Systems
 from epimap.models.system import Start, System, initial_name
 from epimap.models.written import Written, written_system
 

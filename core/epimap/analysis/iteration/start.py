@@ -74,7 +74,7 @@ def total_notices(model: Model) -> list[Notice]:
     """For an answer that depends on the start only through the sums that are conserved."""
     structure = model.system.structure
     notices = start_notices(model) if structure.closed or structure.conserved else []
-    for each in (x for x in structure.delays if x in structure.conserved):
+    for each in structure.lasting_delays:
         terms = [w * model.initial.get(name, 0) for name, w in each.weights.items()]
         if abs(sum(terms)) > DISTINCT * sum(map(abs, terms)):
             message = (

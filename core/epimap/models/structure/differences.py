@@ -7,6 +7,8 @@ operation has a formula that subtracts nothing large (Reps and Rall 2003).
 
 from collections.abc import Collection, Mapping, Sequence
 
+import numpy as np
+
 from epimap.models.expression import (
     ZERO,
     Expr,
@@ -18,8 +20,9 @@ from epimap.models.expression import (
     if_less,
     log,
     ordered,
+    symbol,
 )
-from epimap.models.rewriting import CANCELLED
+from epimap.models.rewriting import CANCELLED, never_just_below_zero
 from epimap.models.structure.probes import Probes
 
 
@@ -32,6 +35,20 @@ def without_cancellation(
         if nodes and (nodes := _cancelling(probes, roots, [face])[0]):
             roots = _rewritten(roots, face, nodes)
     return dict(roots)
+
+
+def none_negative(
+    probes: Probes, step: Mapping[str, Expr], nonnegative: Collection[str]
+) -> dict[str, Expr]:
+    """Where all of a compartment leaves it, as under I − 0.3·I − 0.7·I, no less than 0 is left."""
+    names, found = [name for name in step if name in nonnegative], dict(step)
+    if names and any(node.op == "sub" or node.value < 0 for node in ordered(step.values())):
+        own, faces = np.arange(len(names)), probes.faces([step.keys() - {name} for name in names])
+        left = probes.raw([step[name] for name in names], faces)[own, own]
+        for name, x in zip(names, left, strict=True):
+            if (np.abs(x) < CANCELLED * probes.state[name]).all() and (x < 0).any():
+                found[name] = never_just_below_zero(step[name], symbol(name))
+    return found
 
 
 def _cancelling(

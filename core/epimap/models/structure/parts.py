@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from epimap.models.expression import Expr, total
+
 
 @dataclass(frozen=True)
 class Sum:
@@ -14,6 +16,10 @@ class Sum:
     weights: Mapping[str, float]
     pivot: str
     """The variable that follows from the others."""
+
+    def others(self, values: Mapping[str, Expr]) -> Expr:
+        """The sum of these values without the pivot, whose weight is 1."""
+        return total(w * values[name] for name, w in self.weights.items() if name != self.pivot)
 
     def __str__(self) -> str:
         terms = (
@@ -70,6 +76,11 @@ class Structure:
         return tuple(
             x for x in (*self.conserved, *self.pinned) if x.weights.keys() <= {*self.carriers}
         )
+
+    @property
+    def lasting_delays(self) -> tuple[Sum, ...]:
+        """Those with no deaths, in which infected that the lags leave out stay for ever."""
+        return tuple(each for each in self.delays if each in self.conserved)
 
     @cached_property
     def dependent(self) -> dict[str, dict[str, float]]:

@@ -67,14 +67,13 @@ class Strains:
         formulas = [self._step[name] for name in self._carriers]
         made = self._probes.nonzero(formulas, groups)
         imported = self._probes.nonzero(formulas, [self._carriers])[:, 0]
+        # Of the groups that no single other one gives rise to, some come from two together.
         joint, first = set[Names](), set[Names]()
         for i, group in enumerate(groups):
             inside = np.isin(names, group)
             if not self._links[inside][:, ~inside].any():
                 (joint if (made[:, i] & ~imported)[inside].any() else first).add(group)
-        joint |= {
-            x for x in groups if all(self._leads(y, x) <= (y in joint or x == y) for y in groups)
-        } - first
+        joint |= {x for x in groups if not any(self._leads(y, x) for y in first)}
         spreading = [x for x, spreads in zip(groups, self._spread(groups), strict=True) if spreads]
         # A coinfected class passes on its strains, while a recombinant is a new one.
         cores = [
@@ -101,12 +100,11 @@ class Strains:
         return [bool(x) for x in (found & inside).any(axis=0)]
 
     def _members(self, cores: Sequence[Names]) -> list[Names]:
+        if len(cores) == 1:
+            return [tuple(self._carriers)]
         rest = [x for x in self._carriers if not any(x in core for core in cores)]
-        in_cores = [x for core in cores for x in core]
         unfed = self._probes.stay_zero(self._step, rest)
         needing = [self._probes.stay_zero(self._step, rest, *core) - unfed for core in cores]
-        if len(cores) == 1:
-            return [tuple(x for x in self._carriers if x in in_cores or x in rest)]
         loose = [x for x in rest if not any(x in each for each in needing)]
         return [
             tuple(

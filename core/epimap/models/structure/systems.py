@@ -1,0 +1,81 @@
+"""The two systems that analyses run, built from what was found out about a model."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache, partial
+
+from epimap.models.expression import ZERO, Expr, if_less, substitute, symbol
+from epimap.models.structure.parts import Structure
+from epimap.models.structure.probes import DISTINCT
+from epimap.models.system import Start, System, cured_name, offset_name
+
+Formulas = dict[str, Expr]
+
+
+@dataclass(frozen=True)
+class Systems:
+    whole: System
+    """Every variable: what a trajectory runs."""
+    core: System
+    """Without the counts: what the long run is about."""
+    misstated: tuple[str, ...] = ()
+    """The compartments whose new infections are no part of their equations."""
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """Equal findings share their systems, and so their compiled code."""
+
+    structure: Structure
+    step: Formulas = field(default_factory=dict)
+    """A typed model's map, in the form that keeps its digits."""
+    new_infections: Formulas = field(default_factory=dict)
+    remainders: Formulas = field(default_factory=dict)
+    """The variables that are what the others leave of a pinned sum."""
+    lagged: Formulas = field(default_factory=dict)
+    """The next value of each delay's infected, as the sum of their lags."""
+
+    @cached_property
+    def _key(self) -> tuple[object, ...]:
+        formulas = (self.step, self.new_infections, self.remainders, self.lagged)
+        return (repr(self.structure), *(tuple(each.items()) for each in formulas))
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Findings) and self._key == other._key
+
+
+@lru_cache(maxsize=64)
+def systems_of(stated: System, found: Findings) -> Systems:
+    structure, whole = found.structure, replace(stated, structure=found.structure)
+    if found.step:
+        new, start = found.new_infections or None, partial(_with_cured_start, stated, found)
+        whole = replace(whole, step=found.step, new_infections=new, start=start)
+    if not (structure.counts or found.lagged):
+        return Systems(whole, whole)
+    step, idle = {**whole.step, **found.lagged}, dict.fromkeys(structure.counts, ZERO)
+    for each in structure.lasting_delays:
+        step[each.pivot] += symbol(offset_name(each.pivot))
+    core = replace(
+        whole,
+        step=substitute({k: x for k, x in step.items() if k not in idle}, idle),
+        counts={name: whole.step[name] for name in structure.counts},
+        nonnegative={k: x for k, x in whole.nonnegative.items() if k not in idle},
+        probabilities=substitute(dict(whole.probabilities), idle),
+    )
+    return Systems(whole, core)
+
+
+def _with_cured_start(stated: System, found: Findings, start: Start) -> Formulas:
+    """The start, and that of the same population with its infected counted as susceptible."""
+    structure, state = found.structure, stated.start(start)
+    cured = {name: ZERO if name in structure.carriers else x for name, x in state.items()}
+    for name, origin in structure.origins.items():
+        cured[origin.susceptible[0]] += origin.hosts * state[name]
+    cured |= substitute(found.remainders, cured)
+    for each in structure.lasting_delays:
+        gap = state[each.pivot] + each.others(state)
+        offset = if_less(DISTINCT * abs(state[each.pivot]), abs(gap), gap, 0)
+        state[offset_name(each.pivot)] = offset
+    return state | {cured_name(k): x for k, x in cured.items() if k not in structure.carriers}
