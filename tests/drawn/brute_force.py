@@ -88,8 +88,9 @@ class Loop:
     def survivors(self, path):
         """The strains that last, or None if this orbit is too short to tell."""
         found, people = set(), [i for i, x in enumerate(self.names) if x in ("S", "I", "I1", "I2")]
-        if path[-1, people].sum() < 1e-200:
-            return found
+        if path[-len(path) // 10 :, people].sum(axis=1).max() < 1e-9 * self.model.size:
+            # Vectors can hold the disease while its hosts dwindle away.
+            return found if "U" in self.names or path[-1, people].sum() < 1e-200 else None
         for name, members in self.strains.items():
             sizes = path[:, members].sum(axis=1) / self.model.size
             early, late = sizes[: len(sizes) // 2].max(), sizes[len(sizes) // 2 :].max()

@@ -139,6 +139,8 @@ class Draw:
         found = self.attractor
         if found.kind == "undetermined" or self.orbit is None:
             return
+        if "U" in self.loop.names and self.orbit[-1, self.people()].sum() < 1e-9 * self.size:
+            return
         for name in self.epidemic.strains if self.survivors is not None else ():
             persists = found.compartments[self.typed.names[name]].persists
             assert persists in (None, name in self.survivors), name

@@ -146,7 +146,7 @@ def _slides(end: Reached) -> bool:
 
 def _equilibrium_facts(model: Model, values: Values) -> HostFacts:
     host, size, stable = model.system.without_disease, None, None
-    state = host_equilibrium(model.system, values) if not host.timed else np.zeros((1, 1))
+    state = host_equilibrium(model.system, values) if not host.timed else np.array([[np.nan]])
     structure = model.system.structure
     if np.isfinite(state).all() and (state.any() or structure.closed):
         radius = spectral_radii(step_and_jacobian(host, values, state)[1])[0]

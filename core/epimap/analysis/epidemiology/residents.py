@@ -104,6 +104,7 @@ def trials(orbits: Orbits, starts: Array, host: Residence | None = None) -> list
     windows = Windows.within_bound(system, len(starts))
     ends = pursue(orbits, starts, started, windows, _LONGEST_CYCLE)
     unsettled = ends.diverged | ends.doubtful.any(axis=1) | (ends.cycles.repelling & ~ends.revived)
+    unsettled |= _losing_a_host(orbits, starts, ends)
     sound, later = _sound(system, orbits, starts, ends), orbits.later(ends.steps)
     return [
         Trial(
@@ -119,6 +120,20 @@ def trials(orbits: Orbits, starts: Array, host: Residence | None = None) -> list
         )
         for i in np.flatnonzero(started.any(axis=1)).tolist()
     ]
+
+
+def _losing_a_host(orbits: Orbits, starts: Array, ends: Destinies) -> Mask:
+    """A disease that wipes out one population can seem to last in another, such as vectors."""
+    system, losing = orbits.system, np.zeros(len(starts), dtype=bool)
+    pools: dict[tuple[str, ...], list[str]] = {}
+    for name, origin in system.structure.origins.items():
+        pools.setdefault(origin.susceptible, list(origin.susceptible)).append(name)
+    at = np.flatnonzero((ends.cycles.lap == 0) & ends.persists.any(axis=1))
+    if len(pools) > 1 and at.size:
+        most = orbits.later(ends.steps)[at].extent(ends.cycles.point[at], LONG_STRETCH)[1]
+        for inside in (np.isin(system.variables, names) for names in pools.values()):
+            losing[at] |= most[:, inside].sum(axis=1) < 1e-6 * starts[at][:, inside].sum(axis=1)
+    return losing
 
 
 def _sound(system: System, orbits: Orbits, starts: Array, ends: Destinies) -> Mask:

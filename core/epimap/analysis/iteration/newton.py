@@ -42,6 +42,10 @@ def own_units(states: Array, jacobians: Array) -> Array:
 def iterate(states: Array, after: Array, jacobians: Array, lap: Any, before: Array) -> Iterate:
     """`before` holds the errors of the last pass. A state is solved when its residual is down to
     rounding, or has stopped falling just short of that."""
+    # What is 0 and stays so is not moved. Its slopes may be infinite, as under I^0.97, and it has
+    # no unit to weigh them by.
+    if (absent := (states == 0) & (after == 0)).any():
+        jacobians = np.where(absent[:, None, :], 0, jacobians)
     units, residuals = own_units(states, jacobians), after - states
     error, steps = largest(residuals / units), np.zeros(states.shape)
     if (off := np.flatnonzero(error != 0)).size:
@@ -58,7 +62,7 @@ def iterate(states: Array, after: Array, jacobians: Array, lap: Any, before: Arr
     steps[solved & ~(size <= 1e-6)] = 0
     # Rounding in the solution must not bring back what is absent.
     faint = np.abs(steps) <= 1e-9 * size[:, None] * units
-    steps[(states == 0) & (after == 0) & (faint | solved[:, None])] = 0
+    steps[absent & (faint | solved[:, None])] = 0
     moved = states + steps
     # What a conserved sum leaves over carries that sum's rounding, yet may be plainly dwindling.
     dwindles = (np.abs(after) < (1 - 1e-6) * np.abs(states)) & (np.abs(moved) <= 1e-13 * units)

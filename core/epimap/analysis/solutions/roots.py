@@ -50,10 +50,6 @@ def solve(orbits: Orbits, seeds: Array, lap: int, reach: Array) -> tuple[Array, 
         if not going.size:
             break
         after, jacobians = orbits[going].lap(states, lap)
-        # What is 0 and stays so is not moved, so its slopes may be infinite, as under I^0.97.
-        if not np.isfinite(jacobians).all():
-            absent = ((states == 0) & (after == 0))[:, None, :]
-            jacobians = np.where(absent & ~np.isfinite(jacobians), 0, jacobians)
         now, far, scale = (
             iterate(states, after, jacobians, lap, before),
             reach[going],
@@ -232,7 +228,8 @@ class Search:
         slides, system = np.zeros(len(states), dtype=bool), orbits.system
         loose = np.where(variables_of(system, strain_sizes(system, states) == 0), 0, loose)
         # Far enough to leave the blur round a multiple root, even one at 0.
-        sizes = np.maximum(np.abs(states), 1e-2 * (self.box.high - self.box.low))
+        widths = np.minimum(self.box.high - self.box.low, (largest(states) + 4)[:, None])
+        sizes = np.maximum(np.abs(states), 1e-2 * widths)
         loose = _PUSH * loose / largest(loose / sizes)[:, None]
         for push in (loose, -loose):
             moved, found = solve(orbits, states + push, lap, self._reach)

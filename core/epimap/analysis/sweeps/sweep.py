@@ -15,8 +15,7 @@ from epimap.analysis.arrays import AxisValues, BooleanGrid, Grid, IntegerGrid, N
 from epimap.analysis.chunks import Parts, Read
 from epimap.analysis.iteration.orbits import Indexes, Orbits
 from epimap.analysis.iteration.seasons import schedule_notices, season_of
-from epimap.analysis.iteration.start import start_notices, total_notices
-from epimap.analysis.iteration.stepping import CLOCK_AT_START
+from epimap.analysis.iteration.start import start_at, start_notices, total_notices
 from epimap.analysis.notices import Code, Notice
 from epimap.analysis.sweeps.basins import MOST_ATTRACTORS, Basin, Basins, mark_type, pack
 from epimap.analysis.sweeps.measures import measure
@@ -180,9 +179,7 @@ class Sweep:
             self.request.built,
             season_of(self.request.built, self.request.varied_parameters()),
         )
-        return Orbits(
-            model.system, {**model.inputs, **self._varied(points), **CLOCK_AT_START}, season
-        )
+        return Orbits(model.system, start_at(model, self._varied(points)), season)
 
     @np.errstate(all="ignore")
     def result(self, read: Read) -> SweepResult:

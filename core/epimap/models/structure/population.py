@@ -30,9 +30,10 @@ def with_population(
     order = dict.fromkeys([*counts, *susceptible, *hosts, *unlisted, *carriers[::-1]])
     sums = conserved_sums(probes, step, list(order))
     tallies = [x for x in sums if x.pivot in counts]
-    conserved = [x if x.pivot in hosts else _as_delay(x) for x in sums if x.pivot in core]
+    populated = [x for x in sums if x.pivot in hosts]
+    conserved = [*populated, *(y for x in sums if x.pivot in carriers for y in _as_delay(x))]
     if not _independent([*conserved, *pinned], len(core)):
-        conserved, pinned = [x for x in sums if x.pivot in core][: len(core) - 1], []
+        conserved, pinned = populated, []
 
     # A count of infections conserves a sum with S, but that is no population.
     incidence = susceptible_to(probes, step, counts, carriers) if tallies else {}
@@ -69,9 +70,10 @@ def _independent(sums: Sequence[Sum], variables: int) -> bool:
     return not sums or variables > len(sums) == np.linalg.matrix_rank(table)
 
 
-def _as_delay(each: Sum) -> Sum:
-    """With the pivot that is the sum of the rest, as I is of its lags, where there is one."""
+def _as_delay(each: Sum) -> list[Sum]:
+    """With the pivot that is the sum of the rest, as I is of its lags. Any other sum of carriers
+    is of infected that never leave, and so is left to give a multiplier of 1."""
     for name, weight in reversed(list(each.weights.items())):
-        if sum(w * weight > 0 for w in each.weights.values()) == 1:
-            return Sum({name: 1.0} | {k: w / weight for k, w in each.weights.items()}, name)
-    return each
+        if len(each.weights) > 1 == sum(w * weight > 0 for w in each.weights.values()):
+            return [Sum({name: 1.0} | {k: w / weight for k, w in each.weights.items()}, name)]
+    return []
