@@ -10,7 +10,7 @@ from epimap.analysis.sweeps.sweep import Sweep
 from epimap.output.tree import loaded
 from epimap.requests.ensemble import EnsembleRequest
 from epimap.requests.sweep import SweepRequest
-from tests.samples import LOGISTIC_MAP
+from tests.samples import LOGISTIC_MAP, typed
 
 
 def test_a_sweep_with_basins():
@@ -29,6 +29,19 @@ def test_a_sweep_with_basins():
         ("equilibrium", [{"T": 0.5}], 2 / 3)
     ]
     assert [each.code for each in found.warnings] == ["diverged"]
+
+
+def test_a_basin_whose_marks_hold_a_count_keeps_that_count():
+    model = typed({"n": "n + 1", "x": "x/2 + 1"})
+    fields = {"axes": [{"initial": "x", "values": [0]}], "measures": ["basin"]}
+    box = [2000, 2, 1, 4047, 2, 2]
+    table = struct.pack("<5q15d", 4, 0, 0, 0, 1, 0, 2000, 2, *box, *box)
+    parts = {"status": bytes(1), "basin/fine": bytes(4), "basin/fine/table": table, "tally": b"{}"}
+    (found,) = (
+        Sweep(SweepRequest(model=model, **fields), 1).result(lambda _, x: parts[x]).attractors
+    )
+    assert (found.min, found.max) == ({"n": 2000, "x": 2}, {"n": 4047, "x": 2})
+    assert found.points[:2] == [{"n": 2000, "x": 2}, {"n": 2001, "x": 2}]
 
 
 def test_an_ensemble_in_slabs():

@@ -24,6 +24,7 @@ from epimap.analysis.iteration.start import State, by_name, columns_of, listed_s
 from epimap.analysis.iteration.stepping import state_step, whole_tangent
 from epimap.analysis.notices import finite
 from epimap.kernels.recurrence import Recurrence
+from epimap.models.model import Model
 from epimap.models.system import CLOCK, System
 from epimap.models.tape import Array, Tape, Values
 
@@ -146,9 +147,10 @@ class Basins:
     """The chunks' tables joined. `orbits_at` gives the orbits of the points with these numbers."""
 
     def __init__(
-        self, system: System, read: Read, chunks: int, orbits_at: Callable[[Indexes], Orbits]
+        self, model: Model, read: Read, chunks: int, orbits_at: Callable[[Indexes], Orbits]
     ) -> None:
-        self._system, self._read, self._chunks, self._orbits_at = system, read, chunks, orbits_at
+        self._system, self._whole = model.system, model.whole
+        self._read, self._chunks, self._orbits_at = read, chunks, orbits_at
         self.grouped = not self._join("fine")
         if self.grouped:
             self._join("coarse")
@@ -210,6 +212,10 @@ class Basins:
             kind = longer if longer in ("chaos", "quasiperiodic") else kind
         count = period or _SHOWN
         states, names = self._states(rows), _names(system)
+        if row["high"][[names.index(name) for name in system.counts]].any():
+            # Stored by a release in which counts were part of an attractor. It reads as it did.
+            system, states = self._whole, rows["state"].copy()
+            orbits = Orbits(system, orbits.inputs, orbits.season)
         path = orbits.path(states, count - 1)[:, 0] if count > 1 else states
         reached = dict(zip(names, row["state"], strict=True))
         counts = counts_round(system, orbits.inputs, path, reached)

@@ -200,7 +200,7 @@ class Sweep:
         attractors: list[Basin] = []
         notices: list[Notice] = []
         if "basin" in measures:
-            basins = Basins(request.built.system, read, self.chunks, self._orbits_at)
+            basins = Basins(request.built, read, self.chunks, self._orbits_at)
             measures["basin"] = Grid(request.shape, _FLOAT, basins.pieces)
             attractors = basins.attractors(request.points)
             notices += _basin_warnings(attractors, grouped=basins.grouped)

@@ -96,7 +96,7 @@ def _is_multiple(probes: Probes, a: Expr, b: Expr, times: str | None = None) -> 
         probes.state,
         {k: x * (0.3 + i % 7 / 11) for i, (k, x) in enumerate(probes.state.items())},
     ):
-        top, bottom = probes([a, b], state)
+        top, bottom = probes.raw([a, b], state)
         ratios.append(top / bottom / (state[times] if times else 1))
     one, other = np.array(ratios)[:, np.isfinite(ratios).all(axis=0)]
     # At a few probes either may be all rounding, as 1 − exp(−a)·exp(−b) is.
