@@ -494,3 +494,77 @@ def test_an_empty_group_adds_nothing_to_another_group_s_force():
     assert epimap.simulate(model=model, initial=START, steps=1).series["I"][1] == pytest.approx(
         12.95
     )
+
+
+LAGS = {"S1": "S", "S2": "S1", "I1": "I", "I2": "I1"}
+
+
+@pytest.mark.parametrize("s", [1, 0.98])
+@pytest.mark.parametrize(("b", "outcome"), [(3e-4, "disease_free"), (8e-4, "endemic")])
+def test_a_delay_may_use_lags_of_the_state(s, b, outcome):
+    equations = OPEN | LAGS | {"I": "s*I + n - s^2*b*S2*I2"}
+    model = epidemic(equations, "b*S*I", parameters={"s": s, "b": b})
+    found = epimap.thresholds(model=model, initial=START | {"S1": 1000, "I1": 0.01 / b})
+    assert (found.R0, found.outcome) == (pytest.approx(1000 * b * (1 + s)), outcome)
+    assert found.growth_factor == pytest.approx(np.roots([1, -1000 * b, -1000 * b * s]).max())
+    assert found.warnings == []
+
+
+def test_a_latent_period_may_use_lags_of_the_state():
+    equations = OPEN | LAGS | {"E": "0.98*E + n - ripe", "I": "0.8*I + ripe"}
+    definitions = {"n": "0.0005*S*I", "ripe": "0.98^2*0.0005*S2*I2"}
+    model = typed(
+        equations, definitions=definitions, infected=["E", "I"], new_infections={"E": "n"}
+    )
+    assert pytest.approx(2.5 * 0.98**2) == epimap.thresholds(model=model, initial=START).R0
+
+
+def test_a_delay_s_deaths_may_be_swept_down_to_none():
+    lags = {"I": "(1 - u)*I + n - (1 - u)^2*c2", "c1": "n", "c2": "c1"}
+    request = {"model": epidemic(OPEN | lags, "3e-4*S*I"), "initial": START | {"c1": 10}}
+    measures = ["R0", "invasion_exponent", "persists"]
+    swept = epimap.sweep(**request, axes=over("u", 0, 0.02), measures=measures)
+    rates = [math.log(np.roots([1, -0.3, -0.3 * s]).max()) for s in (1, 0.98)]
+    assert swept.measures["R0"] == pytest.approx([0.6, 0.594])
+    assert swept.measures["invasion_exponent"] == pytest.approx(rates)
+    assert (swept.measures["persists"]["I"].tolist(), swept.warnings) == ([0, 0], [])
+
+
+def test_new_infections_may_enter_a_carrier_that_infected_leaves_out():
+    model = epidemic(OPEN | {"E": "0.5*E + n", "I": "0.8*I + 0.5*E"})
+    assert pytest.approx(2.5) == epimap.thresholds(model=model | {"new_infections": {"E": "n"}}).R0
+    with pytest.raises(epimap.RequestError, match="must be listed in infected"):
+        epimap.validate(model=model | {"new_infections": {"S": "n"}})
+
+
+def test_variants_that_mutate_into_each_other_both_remain():
+    new = {"A": "0.99*a + 0.01*b", "B": "0.01*a + 0.99*b"}
+    equations = {"S": "0.98*S + 20 - a - b"} | {k: f"0.8*{k} + {x}" for k, x in new.items()}
+    fields = {"definitions": {"a": "3e-4*S*A", "b": "5e-4*S*B"}, "infected": [*new]}
+    model = typed(equations, new_infections=new, **fields)
+    assert epimap.thresholds(model=model, initial={"S": 1}).winners == ["A", "B"]
+
+
+def test_a_sweep_follows_a_spiral_of_a_lifetime_or_says_that_it_could_not():
+    model = epidemic({"S": "S + 40 - 4e-5*S - n", "I": "0.8*I + n"}, "b*S*I")
+    request = {"model": model, "axes": over("b", 1.5e-6), "measures": ["lyapunov"]}
+    swept = epimap.sweep(**request, initial={"S": 1e5, "I": 100})
+    # The focus has S = 0.2/b, and the determinant 1 − 40/S + 0.2·(40/S − 4e-5).
+    assert swept.measures["lyapunov"][0] == pytest.approx(math.log(1 - 3e-4 + 0.2 * 2.6e-4) / 2)
+    assert swept.warnings == []
+    far = epimap.sweep(**request, initial={"S": 1.4e5, "I": 1e-200})
+    assert far.measures["lyapunov"][0] < 0 or codes(far) == ["not_converged"]
+
+
+def test_a_sweep_says_where_an_outbreak_outruns_vaccination():
+    model = epidemic(SIR | {"S": "S - n - v*S", "R": "R + 0.2*I + v*S"})
+    swept = epimap.sweep(model=model, initial=START, axes=over("v", 1e-3, 0.01), measures=["R0"])
+    assert (swept.measures["R0"].tolist(), codes(swept)) == ([0, 0], ["depends_on_initial"])
+
+
+def test_nicholson_and_bailey_s_pair_never_crosses_the_circle():
+    model = typed({"H": "r*H*exp(-P)", "P": "H*(1 - exp(-P))"})
+    found = epimap.continuation(
+        model=model, initial={"H": 1, "P": 1}, parameter="r", start=0.5, stop=4
+    )
+    assert "neimark_sacker" not in [each.kind for each in found.bifurcations]

@@ -114,6 +114,9 @@ class Draw:
 
     def ends_from_many_starts(self):
         ends, host = {frozenset(self.survivors)}, self.hosts[-1]
+        for each in epimap.equilibria(**self.request).equilibria if self.season == 1 else ():
+            if each.stability == "stable" and None not in (x := self.state(each.state)):
+                ends.add(frozenset(self.loop.survivors(self.loop.settled(x)) or ()))
         for share in (1e-9, 0.02, 0.5, 0.95):
             for weights in ([1, 1e-6], [1e-6, 1])[: len(self.epidemic.strains)]:
                 x = host.copy()
@@ -286,7 +289,10 @@ class Draw:
 
 def report(seed):
     try:
-        return Draw(seed).check()
+        seen = Draw(seed).check()
+        if seen["outcome undetermined"]:
+            print(f"{seed} ({', '.join(drawn(seed).features)}): undetermined", flush=True)
+        return seen
     except Exception as error:
         epidemic, line = drawn(seed), traceback.extract_tb(error.__traceback__)[-1]
         features = [*epidemic.features, "|", *retyped(epidemic, seed).features]

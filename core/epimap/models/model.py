@@ -64,13 +64,16 @@ class Model:
         if self.member:
             return of_catalogue(stated, self.samples)
         # A clock whose start is on an axis shows another time at each point.
-        clocks = clocks_of(stated, frozenset(dict(self.schedules))).items()
+        moving = frozenset(dict(self.schedules))
+        clocks = clocks_of(stated, moving).items()
         readings = tuple(
             (name, self.initial.get(name, 0.0), gain)
             for name, gain in clocks
             if name not in self.varied_starts
         )
-        return of_typed(on_the_clock(stated, readings) if readings else stated, self.samples)
+        return of_typed(
+            on_the_clock(stated, readings) if readings else stated, self.samples, moving
+        )
 
     @property
     def misstated(self) -> tuple[str, ...]:

@@ -198,9 +198,8 @@ class EquationsModel(WrittenSpec):
 
     def _compartment_faults(self) -> Iterator[Fault]:
         yield from super()._compartment_faults()
-        for name in (name for name in self.new_infections if name not in self.infected):
-            detail = f"{shown(name)} has new infections, so it must be listed in infected."
-            yield Fault(pointer("model", "new_infections", name), detail)
+        for name in self.new_infections:
+            yield from self._known(name, "new_infections", name)
 
 
 class Flow(Fields):

@@ -110,7 +110,14 @@ class ModelRequest(Fields):
         return list(islice(fatal, _MOST_FAULTS)) or list(islice(self.faults(limits), _MOST_FAULTS))
 
     def _infection_faults(self) -> Iterator[Fault]:
-        for name in () if self.built.member else self.built.misstated:
+        model = self.built
+        if model.member:
+            return
+        for name in sorted({*(model.stated.new_infections or ())} - {*model.stated.infected}):
+            if name not in model.system.infected:
+                detail = f"{shown(name)} has new infections, so it must be listed in infected."
+                yield Fault(pointer("model", "new_infections", name), detail)
+        for name in model.misstated:
             yield Fault(
                 pointer("model", "new_infections", name),
                 f"new_infections.{name} is more than the equation of {name} gains by infection. "

@@ -19,6 +19,8 @@ Spectrum = NDArray[np.complex128]
 
 _REAL = 1e-6
 """A double eigenvalue that is real can come out with an imaginary part up to about this."""
+_BESIDE_ONE = 1e-4
+"""Near a branch point, a double multiplier of 1 is placed only to about this."""
 _NEIGHBOURS = 0.5
 """More than two multipliers can move towards each other in one step along a branch."""
 
@@ -38,14 +40,19 @@ def crossings(curve: Curve, a: Point, b: Point) -> list[tuple[Kind, Point]]:
     for group in _groups(a, b):
         before, after = (int(_outside(_following(a, x)[group]).sum()) for x in (a, b))
         for rank in range(min(before, after), max(before, after)):
-            point, multiplier = _located(curve, a, b, group, rank)
+            point, multiplier, crosses = _located(curve, a, b, group, rank)
+            turns = a.tangent[-1] * b.tangent[-1] < 0
+            if not (crosses or turns or abs(multiplier + 1) < 1e-3):
+                # It was on the circle, to within rounding, and has only drifted off.
+                continue
             if abs(abs(multiplier) - 1) > 1e-3:
                 found += [("border_collision", point)] * switches(curve, a, b)
             elif abs(multiplier.imag) > _REAL:
-                found.append(("neimark_sacker", point))
+                # A pair that crosses at 1 itself does so at a branch point.
+                found += [("neimark_sacker", point)] * (abs(multiplier - 1) > _BESIDE_ONE)
             elif multiplier.real < 0:
                 found.append(("flip", point))
-            elif a.tangent[-1] * b.tangent[-1] < 0 and not a.transverse[group].all():
+            elif turns and not a.transverse[group].all():
                 found.append(("fold", point))
             else:
                 # Where two branches cross, the equations give no tangent.
@@ -87,7 +94,10 @@ def _groups(a: Point, b: Point) -> list[Mask]:
     return [labels == i for i in range(count)]
 
 
-def _located(curve: Curve, a: Point, b: Point, group: Mask, rank: int) -> tuple[Point, complex]:
+def _located(
+    curve: Curve, a: Point, b: Point, group: Mask, rank: int
+) -> tuple[Point, complex, bool]:
+    """The point, its multiplier, and whether that comes from inside the circle."""
     chord = b.position - a.position
     seen = {0.0: a, 1.0: b}
     # Tied strains keep a multiplier at 1, which would hide where another one passes it.
@@ -115,7 +125,7 @@ def _located(curve: Curve, a: Point, b: Point, group: Mask, rank: int) -> tuple[
         with suppress(_OffCurveError):
             bisect(lambda x: excess(x) - NEUTRAL / 2, 0, 1, xtol=1e-14, disp=False)
         point = seen[min((x for x in seen if excess(x) > NEUTRAL / 2), key=excess)]
-        return point, multiplier(point)
+        return point, multiplier(point), False
     with suppress(_OffCurveError):
         if excess(0) * excess(1) < 0:
             brentq(excess, 0, 1, xtol=1e-14, disp=False)
@@ -134,7 +144,7 @@ def _located(curve: Curve, a: Point, b: Point, group: Mask, rank: int) -> tuple[
                     point = replace(point, position=np.where(point.position == 0, 0, fitted))
         except _OffCurveError:
             pass
-    return point, multiplier(point)
+    return point, multiplier(point), True
 
 
 def _leaves_face(curve: Curve, point: Point) -> bool:

@@ -64,7 +64,7 @@ def start_warnings(
     if not (moves and strains and regime in ("equilibrium", "extinction")) or system.timed:
         return
     numbers = [x.R0 if system.new_infections else x.growth_factor for x in strains.values()]
-    first, last = at_the_start(system, values), 0 if regime == "extinction" else np.max(numbers)
+    first, last = at_the_start(system, values)[0], 0 if regime == "extinction" else np.max(numbers)
     differs = _closed_hosts_move(system, values, host) and abs(first - last) > 1e-6 * max(
         first, last
     )
@@ -120,9 +120,8 @@ def strain_warnings(
     if signed := [name for name, strain in strains.items() if strain.signed]:
         yield Notice(
             "r0_not_decisive",
-            f"For {listed(signed)}, a case causes fewer than no infections at some age, as when "
-            "more than all of the infected leave in a step. So R0 need not be a threshold. Use "
-            "growth_factor.",
+            f"For {listed(signed)}, more than all of the infected leave in a step, or a slope is "
+            "negative in another way that keeps R0 from being a threshold. Use growth_factor.",
         )
 
 

@@ -11,7 +11,7 @@ from epimap.analysis.iteration.newton import newton_steps, own_units
 from epimap.analysis.iteration.start import by_name
 from epimap.models.derivative import derivative, tangent_name, tangents
 from epimap.models.expression import ZERO, Expr, substitute, symbol
-from epimap.models.rewriting import CANCELLED
+from epimap.models.structure.probes import DISTINCT
 from epimap.models.system import System
 from epimap.models.tape import Array, Tape, Values
 
@@ -63,19 +63,11 @@ class Generations:
 
     @property
     def signed(self) -> bool:
-        """Whether, at the first point, a case of some age causes fewer than no infections.
-
-        The theory of R0 rules that out. V itself may have negative entries, as a delay's has.
-        """
-        F, V = self.F[0], self.V[0]
-        cases, sizes = F, np.abs(F)
-        for _ in range(2 * len(F)):
-            if (-CANCELLED * np.abs(F).max() > F).any() or (
-                F @ cases < -CANCELLED * (F @ sizes)
-            ).any():
-                return True
-            cases, sizes = V @ cases, np.abs(V) @ sizes
-        return False
+        """Whether, at the first point, negative slopes break the theory of R0. Not all do: the lags
+        of a delay have some."""
+        R0, factor = self.R0[0], self.growth_factor[0]
+        apart = min(R0, factor) < 1 - DISTINCT and 1 + DISTINCT < max(R0, factor) < np.inf
+        return bool(apart or (self.V[0].diagonal() < -DISTINCT).any())
 
 
 def generations(system: System, values: Values, hosts: Array) -> dict[str, Generations]:

@@ -77,7 +77,7 @@ class Reproduction:
     elasticities: dict[str, float]
     """∂ ln R0 / ∂ ln parameter."""
     signed: bool = False
-    """Whether a case causes fewer than no infections at some age."""
+    """Whether a negative slope keeps R0 from being a threshold."""
 
 
 def reproduction(system: System, values: Values) -> dict[str, Reproduction]:
@@ -110,10 +110,12 @@ def _by_matrices(system: System, values: Values) -> dict[str, Reproduction]:
     return found
 
 
-def at_the_start(system: System, values: Values) -> float:
-    """The largest R0, or else growth factor, among the hosts of the start."""
-    strains = next_generation.generations(system, values, host_start(system, values)).values()
-    return float(np.max([x.R0 if system.new_infections else x.growth_factor for x in strains]))
+def at_the_start(system: System, values: Values, count: int = 1) -> Array:
+    """The largest R0, or else growth factor, among the hosts of each start."""
+    hosts = host_start(system, values, count)
+    strains = next_generation.generations(system, values, hosts).values()
+    numbers = [x.R0 if system.new_infections else x.growth_factor for x in strains]
+    return np.asarray(np.max(numbers, axis=0))
 
 
 def _living_hosts(system: System, values: Values, count: int) -> Array:

@@ -147,7 +147,7 @@ def thresholds(request: ThresholdsRequest) -> Thresholds:
             for invader, each in row.items()
         ],
         outcome=decided.outcome,
-        winners=decided.winners,
+        winners=[x for k in decided.winners for x in system.structure.variants.get(k, [k])],
         warnings=list(dict.fromkeys(warnings)),
     )
 

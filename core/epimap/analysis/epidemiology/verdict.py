@@ -12,16 +12,21 @@ from epimap.analysis.epidemiology.invasion import Estimate, Residence, contradic
 from epimap.analysis.epidemiology.outcome import Verdict, by_invasion, by_R0, undetermined
 from epimap.analysis.epidemiology.reproduction import Reproduction
 from epimap.analysis.epidemiology.residents import Strains, Trial, residents, trial_notices, trials
+from epimap.analysis.iteration.jacobian import NEUTRAL, spectral_radii
 from epimap.analysis.iteration.orbits import Orbits, strain_sizes, with_lags_filled
 from epimap.analysis.iteration.seasons import season_of
 from epimap.analysis.iteration.start import stacked
 from epimap.analysis.solutions.equilibria import sis_candidates
-from epimap.analysis.solutions.region import rows_of, same_sums
+from epimap.analysis.solutions.region import box_of, rows_of, same_sums
+from epimap.analysis.solutions.roots import Search
 from epimap.models.model import Model
 from epimap.models.parameters import split
 from epimap.models.system import System
 from epimap.models.tape import Array, Values
 from epimap.reading.wording import listed
+
+_MOST_SEARCHED = 12
+"""With more variables, a search for equilibria takes longer than all the rest."""
 
 Estimates = Mapping[str, Estimate]
 
@@ -61,6 +66,8 @@ def verdict(
         found = sis_candidates(model, member, values).found
         infected = [[x.state[name] for name in system.variables] for x in found if not x.continuum]
         starts = np.vstack([starts, np.reshape(infected, (-1, starts.shape[1])) * (1 + 1e-6)])
+    elif not (member or system.timed) and len(system.variables) <= _MOST_SEARCHED:
+        starts = np.vstack([starts, _stable_equilibria(orbits, starts, home.state[None])])
     tried = trials(orbits, starts[strain_sizes(system, starts).any(axis=1)], home)
     own = tried[0] if model.start.named and strain_sizes(system, starts[:1]).any() else None
     if any(each.sound and each.survivors is not None for each in tried):
@@ -77,6 +84,14 @@ def verdict(
     warnings = [*decided.warnings, *trial_notices(tried)]
     warnings += [x for x in notices if x.code not in {each.code for each in warnings}]
     return replace(decided, warnings=warnings), _by_resident(system, lasting)
+
+
+def _stable_equilibria(orbits: Orbits, start: Array, cured: Array) -> Array:
+    """Those that a short search finds, with the sums of the start."""
+    box = box_of(orbits, np.vstack([start, cured]), None)
+    roots = Search(orbits, start, cured, box).cycles(1, 0.002)
+    states = np.reshape([path[0] for path in roots.paths], (-1, start.shape[1]))
+    return np.asarray(states[spectral_radii(orbits.lap(states, 1)[1]) < 1 - NEUTRAL])
 
 
 def _bears_out(own: Trial, decided: Verdict) -> bool:

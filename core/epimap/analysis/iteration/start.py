@@ -9,7 +9,7 @@ from epimap.analysis.iteration.stepping import CLOCK_AT_START
 from epimap.analysis.notices import Notice, finite
 from epimap.errors import Fault, RequestError
 from epimap.models.model import Model
-from epimap.models.structure.probes import DISTINCT
+from epimap.models.structure.probes import MOST_SAMPLES
 from epimap.models.system import EXISTS, Start, System, offset_name
 from epimap.models.tape import Array, Tape, Values
 
@@ -58,7 +58,7 @@ def outputs_tape(system: System, names: tuple[str, ...]) -> Tape:
 
 def all_recovering(system: System, values: Values) -> dict[str, Any]:
     """For thresholds, which are about a disease that can die out."""
-    return {**values, **{offset_name(each.pivot): 0.0 for each in system.structure.delays}}
+    return {**values, **dict.fromkeys(map(offset_name, system.infected), 0.0)}
 
 
 def start_notices(model: Model) -> list[Notice]:
@@ -74,13 +74,15 @@ def total_notices(model: Model) -> list[Notice]:
     """For an answer that depends on the start only through the sums that are conserved."""
     structure = model.system.structure
     notices = start_notices(model) if structure.closed or structure.conserved else []
-    for each in structure.lasting_delays:
-        terms = [w * model.initial.get(name, 0) for name, w in each.weights.items()]
-        if abs(sum(terms)) > DISTINCT * sum(map(abs, terms)):
+    delayed = [x for x in structure.carriers if offset_name(x) in model.system.parameters]
+    varied = {name: np.resize(values, MOST_SAMPLES) for name, values in model.varied}
+    start = start_at(model, varied) if delayed and not model.varied_starts else {}
+    for name in delayed if start else ():
+        if offset := max(np.ravel(start[offset_name(name)]), key=abs):
             message = (
-                f"No step changes {each}, which starts at {sum(terms):.6g}. So that many never "
-                "recover, and an orbit never frees itself of the disease. Start the lags so that "
-                "it is 0, which thresholds take it to be."
+                f"At the start, {name} differs by {offset:.6g} from what its lags hold, and no "
+                "step changes that. So many never recover, and an orbit never frees itself of the "
+                "disease. Start the lags to match, as thresholds take them to."
             )
             notices.append(Notice("depends_on_initial", message))
     return notices

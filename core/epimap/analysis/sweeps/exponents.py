@@ -1,5 +1,6 @@
 """A sweep's exponents, which are exact wherever the orbit is seen to end on a cycle."""
 
+from collections import Counter
 from functools import lru_cache
 
 import numpy as np
@@ -24,6 +25,7 @@ _SWING = 16
 """The most that a vector's log length is taken to swing by as it turns round a stable cycle."""
 _NEAR = 1e-6
 """An orbit this near a cycle, relative to its size, has that cycle's exponent to about as much."""
+_LIFETIME, _LOOKS = 2**15, 4
 _FEW_TRIES, _SHORT_LAP = 8, 4
 _LEAST_STEPS = 480
 """What a host with no cycle is given to forget its start, and then to be averaged over."""
@@ -59,17 +61,22 @@ def _on_cycles(orbits: Orbits, vectors: tuple[Tangent, ...], cycles: Settled) ->
 
 
 def lyapunov(
-    request: SweepRequest, orbits: Orbits, ran: Ran, alive: Mask, cycles: Settled | None
+    request: SweepRequest,
+    orbits: Orbits,
+    ran: Ran,
+    alive: Mask,
+    cycles: Settled | None,
+    tally: Counter[str],
 ) -> Array:
     """`orbits` have their clocks at the end. `cycles`, if known, are those of the `alive`."""
     system = orbits.system
     vectors = (whole_tangent(system),)
     found = _exponents(system, vectors, ran, request.steps)
     at = np.flatnonzero(alive & ~ran.repeats)
+    states = stacked(ran.values, system.variables, alive.size)
     if cycles is not None:
         cycles = cycles[np.flatnonzero(~ran.repeats[alive])]
     else:
-        states = stacked(ran.values, system.variables, alive.size)
         if not system.timed:
             at = at[found[at] * request.steps < _SWING]
             rates, near = _nearly_repeating(orbits[at], vectors, states[at])
@@ -78,7 +85,37 @@ def lyapunov(
             at = at[~near & (found[at] * request.steps > -_SWING)]
         cycles = settle(orbits[at], states[at], request.max_period, _FEW_TRIES)
     found[at[cycles.lap > 0]] = _on_cycles(orbits[at], vectors, cycles)
+
+    # With births that take a lifetime, a spiral is far from its end after any usual transient.
+    open_ = alive & ~ran.repeats & (found > 0) & (not system.timed)
+    open_[at[cycles.lap > 0]] = False
+    at = _creeping(orbits, states, np.flatnonzero(open_))
+    later = states[at]
+    # Newton's method finds a focus from only some parts of a wide turn.
+    for _ in range(_LOOKS if at.size else 0):
+        later = orbits[at].advance(later, _LIFETIME // _LOOKS)
+        cycles = settle(orbits[at], later, request.max_period)
+        cycles.lap[cycles.invaders.any(axis=1)] = 0
+        found[at[cycles.lap > 0]] = _on_cycles(orbits[at], vectors, cycles)
+        at, later = at[cycles.lap == 0], later[cycles.lap == 0]
+        if not at.size:
+            break
+    tally["slow"] += at.size
     return found
+
+
+def _creeping(orbits: Orbits, states: Array, at: Indexes) -> Indexes:
+    """Those of the points `at` at which some variable goes slowly one way for two laps."""
+    for steps in (6, 2 * LAP):
+        if at.size:
+            changes = np.diff(orbits[at].path(states[at], steps), axis=0)
+            # A strain that is dying out beside a chaotic host falls steadily too.
+            slow = np.abs(changes).max(axis=0) < 0.01 * np.abs(states[at])
+            one_way = (changes > 0).all(axis=0) | (changes < 0).all(axis=0)
+            at = at[
+                (one_way & slow & (np.abs(states[at]) > 1e-3 * scale_of(states[at]))).any(axis=1)
+            ]
+    return at
 
 
 def _nearly_repeating(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epimap.analysis.epidemiology.reproduction import largest_R0s
+from epimap.analysis.epidemiology.reproduction import at_the_start, largest_R0s
 from epimap.analysis.iteration.growth import recovers
 from epimap.analysis.iteration.orbits import Mask, Orbits
 from epimap.analysis.iteration.seasons import season_of
@@ -76,7 +76,7 @@ def measure(request: SweepRequest, varied: Values, tally: Counter[str]) -> dict[
     at_end = orbits.later(request.transient + request.steps)
     endings = Endings(request, orbits, start, values, alive) if measures & _LONG_RUN else None
     if "lyapunov" in measures:
-        exponent = lyapunov(request, at_end, ran, alive, endings.cycles if endings else None)
+        exponent = lyapunov(request, at_end, ran, alive, endings.cycles if endings else None, tally)
         found["lyapunov"] = exponent
         tally["superstable"] += _count([alive & (exponent < SUPERSTABLE)])
         tally["undefined_lyapunov"] += _count([alive & ~(exponent < math.inf)])
@@ -109,8 +109,9 @@ def _run(request: SweepRequest, start: Values, count: int) -> Ran:
     listed = {*model.stated.infected} & {*core.counts} if "persists" in measures else set()
     counted = "basin" in measures or listed or dependents(shown, core.counts)
     vectors = (whole_tangent(core),) if "lyapunov" in measures else ()
-    fading = by_column and core.structure.delays
-    system = model.whole if counted or fading else core
+    # A delay's infected may take some steps to become the sum of their lags.
+    delayed = by_column and any(x is not model.whole.step[k] for k, x in core.step.items())
+    system = model.whole if counted or delayed else core
     passes = passes_of(system, core, request.columns, by_column, vectors, watched=not sound)
     if measures <= {"R0", "invasion_exponent"} and sound:
         values = {**start, **dict.fromkeys(passes.blank, np.zeros(count))}
@@ -197,6 +198,9 @@ def _thresholds(
     if "R0" in request.measures:
         found["R0"], unstable = largest_R0s(system, start, valid.size)
         tally["unstable_host"] += _count([valid & (unstable == 1)])
+        if not (model.member or system.timed) and model.start.named:
+            outbreak = (at_the_start(system, start, valid.size) > 1) & ~(found["R0"] >= 1)
+            tally["outbreak_first"] += _count([valid & outbreak & np.isfinite(found["R0"])])
         tally["undefined_R0"] += _count([valid & ~np.isfinite(found["R0"])])
     if "invasion_exponent" in request.measures:
         season = season_of(model, request.varied_parameters())

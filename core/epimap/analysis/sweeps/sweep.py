@@ -84,6 +84,15 @@ _WARNINGS: dict[str, tuple[Code, str]] = {
         "the invasion exponent is null: the host dies out or grows without bound, or a rare "
         "strain vanishes at once, always invades or arises from none",
     ),
+    "outbreak_first": (
+        "depends_on_initial",
+        "R0 is above 1 at the start and below 1 in the long run, so there can be an outbreak first",
+    ),
+    "slow": (
+        "not_converged",
+        "the Lyapunov exponent is positive on an orbit that is still drifting slowly, which is no "
+        "sign of chaos. Send a longer transient",
+    ),
     "unstable_host": (
         "r0_not_decisive",
         "the host's equilibrium is unstable, so R0 does not decide the outcome",

@@ -11,8 +11,9 @@ from epimap.models.rewriting import with_empty_shares, with_limits
 from epimap.models.stages import expected
 from epimap.models.structure.carriers import carriers_of
 from epimap.models.structure.counts import counts_of
+from epimap.models.structure.delays import delay_of
 from epimap.models.structure.differences import none_negative, without_cancellation
-from epimap.models.structure.infections import completed, is_part
+from epimap.models.structure.infections import completed, delayed, is_part, variants_of
 from epimap.models.structure.parts import Structure, Sum
 from epimap.models.structure.population import with_population
 from epimap.models.structure.probes import Probes, Samples, unclamped
@@ -52,7 +53,7 @@ def _leaving_one_free(sums: Sequence[Sum], variables: Sequence[str]) -> tuple[Su
 
 @lru_cache(maxsize=64)
 @np.errstate(all="ignore")
-def of_typed(stated: System, samples: Samples) -> Systems:
+def of_typed(stated: System, samples: Samples, scheduled: frozenset[str]) -> Systems:
     probes = Probes(stated, samples)
     counts = counts_of(probes, stated.step, stated.infected)
     # Only terms that a parameter switches off can read a count, or a clock that is not needed.
@@ -60,7 +61,7 @@ def of_typed(stated: System, samples: Samples) -> Systems:
     idle = [*counts, *[CLOCK] * (CLOCK not in symbols_in(probes.simplified(core).values()))]
     core = substitute(core, dict.fromkeys(idle, ZERO)) if counts or stated.timed else core
     if stated.infected:
-        return _of_epidemic(stated, probes, core, counts)
+        return _of_epidemic(stated, probes, core, counts, scheduled)
     sums = conserved_sums(probes, stated.step, [*counts, *core])
     structure = Structure(
         counts=counts,
@@ -72,20 +73,29 @@ def of_typed(stated: System, samples: Samples) -> Systems:
 
 
 def _of_epidemic(
-    stated: System, probes: Probes, typed: Formulas, counts: tuple[str, ...]
+    stated: System,
+    probes: Probes,
+    typed: Formulas,
+    counts: tuple[str, ...],
+    scheduled: frozenset[str],
 ) -> Systems:
     """`typed` has the next values of the variables that are no counts."""
     listed = [name for name in stated.infected if name not in counts]
     pinned = pinned_sums(probes, typed, [*(x for x in typed if x not in listed), *listed])
     pinned = [x for x in pinned if x.pivot not in listed and x.weights.keys() & {*listed}]
     # Under I' = 1 − S', the disease stays away only where S + I is 1 already.
-    needed = [] if probes.stay_zero(typed, listed) == {*listed} else pinned
+    as_typed = (
+        carriers_of(probes, {k: unclamped(x) for k, x in typed.items()}, listed) if pinned else []
+    )
+    needed = [] if probes.stay_zero(typed, as_typed) == {*as_typed} else pinned
     remainders = left_over(needed, typed)
     core = substitute(typed, remainders)
     step, bare = {**stated.step, **core}, {name: unclamped(x) for name, x in core.items()}
 
     carriers = carriers_of(probes, bare, listed)
     new = _new_infections(stated, probes, core, carriers, listed)
+    late = delayed(probes, core, new)
+    new |= {name: new[name] + gains for name, (gains, _) in late.items()}
     strains = Strains(probes, bare, new or None, carriers, listed)
     structure = Structure(
         strains.members, strains.feeds, counts=counts, can_die_out=bool(stated.stages)
@@ -98,6 +108,8 @@ def _of_epidemic(
     new = {name: substitute(new[name], remainders) for name in structure.carriers if new}
     found = _exact(stated, probes, Findings(structure, step, new, remainders), strains)
     misstated = _misstated(stated, probes, step, found)
+    losses = {name: lost for name, (_, lost) in late.items() if name in new}
+    found = _with_delays(probes, found, losses, scheduled)
     step = dict(found.step)
     for each in structure.delays:
         step[each.pivot] = where_holds(each, ZERO, found.lagged[each.pivot], step[each.pivot])
@@ -143,7 +155,31 @@ def _exact(stated: System, probes: Probes, found: Findings, strains: Strains) ->
     new = {name: guarded[f"new:{name}"] for name in found.new_infections}
     # As the sum of their lags, the infected of a delay leave no rounding behind.
     lagged = {each.pivot: -each.others(step) for each in structure.delays}
-    return Findings(structure, step, new, found.remainders, lagged)
+    state = {name: symbol(name) for name in step}
+    offsets = {x.pivot: state[x.pivot] + x.others(state) for x in structure.lasting_delays}
+    structure = replace(structure, variants=variants_of(probes, new, structure))
+    return Findings(structure, step, new, found.remainders, lagged, offsets)
+
+
+def _with_delays(
+    probes: Probes, found: Findings, losses: Formulas, scheduled: frozenset[str]
+) -> Findings:
+    """With the delays that are no conserved sum. Where the infected cannot be written as the sum
+    of their lags, the `losses` of earlier infections count against their new ones."""
+    structure, new = found.structure, dict(found.new_infections)
+    core = {name: x for name, x in found.step.items() if name not in structure.counts}
+    in_sums = {name for each in (*structure.conserved, *structure.pinned) for name in each.weights}
+    lagged, offsets = dict(found.lagged), dict(found.offsets)
+    for name in (name for name, x in found.new_infections.items() if x is not ZERO):
+        if name not in in_sums and (delay := delay_of(probes, core, name, new[name], scheduled)):
+            lagged[name], new[name], offsets[name] = (
+                delay.next_value,
+                delay.new_infections,
+                delay.offset,
+            )
+        else:
+            new[name] -= losses.get(name, ZERO)
+    return replace(found, new_infections=new, lagged=lagged, offsets=offsets)
 
 
 def _misstated(stated: System, probes: Probes, step: Formulas, found: Findings) -> tuple[str, ...]:

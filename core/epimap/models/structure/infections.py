@@ -6,6 +6,8 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from epimap.models.expression import ONE, ZERO, Expr, dependents, rebuilt, symbol, symbols_in, total
+from epimap.models.structure.delays import earlier
+from epimap.models.structure.parts import Structure
 from epimap.models.structure.probes import DISTINCT, Probes, exceeds, unclamped
 from epimap.models.tape import Array
 
@@ -69,6 +71,39 @@ def completed(
         elif name not in listed:
             moving = dependents([formula], step)
             found[name] = total(_multiples(probes, formula, sources, moving))
+    return found
+
+
+def delayed(
+    probes: Probes, step: Mapping[str, Expr], new: Mapping[str, Expr]
+) -> dict[str, tuple[Expr, Expr]]:
+    """What each carrier gains, and what it loses, that is a multiple of earlier new infections."""
+    past = [x for each in new.values() for x in earlier(each, step)]
+    found = {}
+    for name in new if past else ():
+        gains, losses = (
+            total(_multiples(probes, x, past, dependents([x], step)))
+            for x in (unclamped(step[name]), -unclamped(step[name]))
+        )
+        found[name] = (gains if new[name] is ZERO else ZERO, losses)
+    return found
+
+
+def variants_of(
+    probes: Probes, new: Mapping[str, Expr], structure: Structure
+) -> dict[str, tuple[str, ...]]:
+    """The strains in which several carriers each infect the same hosts in a way of their own."""
+    carriers, found = structure.carriers, {}
+    rare = {name: probes.state[name] * 1e-100 for name in carriers}
+    for strain, members in structure.strains.items():
+        own = [x for x in members if x in structure.origins and new.get(x, ZERO) is not ZERO]
+        if len(own) > 1 and len({structure.origins[x].susceptible for x in own}) == 1:
+            formulas = [new[x] for x in own]
+            alone = probes.nonzero(formulas, [{*carriers} - {x} for x in own]).diagonal()
+            # The shares of a split stay the same whichever carrier infects.
+            one, other = (probes(formulas, rare | {own[0]: k * rare[own[0]]}) for k in (1, 3))
+            if alone.all() and exceeds(one / one.sum(axis=0), other / other.sum(axis=0)).any():
+                found[strain] = tuple(own)
     return found
 
 

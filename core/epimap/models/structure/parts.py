@@ -47,6 +47,8 @@ class Structure:
     """Each strain with each other one that it gives rise to, directly or not."""
     always_invade: tuple[str, ...] = ()
     """Strains that grow faster the rarer they are, without bound, as under I^0.97."""
+    variants: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For a strain that is several which mutate into one another: those, which last together."""
     origins: Mapping[str, Origin] = field(default_factory=dict)
     """For the carriers that are infected hosts, unlike a reservoir or a lag."""
     counts: tuple[str, ...] = ()

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache, partial
 from epimap.models.expression import ZERO, Expr, if_less, substitute, symbol
 from epimap.models.structure.parts import Structure
 from epimap.models.structure.probes import DISTINCT
-from epimap.models.system import Start, System, cured_name, offset_name
+from epimap.models.system import CLOCK, Start, System, cured_name, offset_name
 
 Formulas = dict[str, Expr]
 
@@ -33,10 +33,12 @@ class Findings:
     """The variables that are what the others leave of a pinned sum."""
     lagged: Formulas = field(default_factory=dict)
     """The next value of each delay's infected, as the sum of their lags."""
+    offsets: Formulas = field(default_factory=dict)
+    """How many of those a state has in no lag. Where no deaths remove them, they stay for ever."""
 
     @cached_property
     def _key(self) -> tuple[object, ...]:
-        formulas = (self.step, self.new_infections, self.remainders, self.lagged)
+        formulas = (self.step, self.new_infections, self.remainders, self.lagged, self.offsets)
         return (repr(self.structure), *(tuple(each.items()) for each in formulas))
 
     def __hash__(self) -> int:
@@ -55,8 +57,8 @@ def systems_of(stated: System, found: Findings) -> Systems:
     if not (structure.counts or found.lagged):
         return Systems(whole, whole)
     step, idle = {**whole.step, **found.lagged}, dict.fromkeys(structure.counts, ZERO)
-    for each in structure.lasting_delays:
-        step[each.pivot] += symbol(offset_name(each.pivot))
+    for name in found.offsets:
+        step[name] += symbol(offset_name(name))
     core = replace(
         whole,
         step=substitute({k: x for k, x in step.items() if k not in idle}, idle),
@@ -74,8 +76,6 @@ def _with_cured_start(stated: System, found: Findings, start: Start) -> Formulas
     for name, origin in structure.origins.items():
         cured[origin.susceptible[0]] += origin.hosts * state[name]
     cured |= substitute(found.remainders, cured)
-    for each in structure.lasting_delays:
-        gap = state[each.pivot] + each.others(state)
-        offset = if_less(DISTINCT * abs(state[each.pivot]), abs(gap), gap, 0)
-        state[offset_name(each.pivot)] = offset
+    for name, gap in substitute(found.offsets, state | {CLOCK: ZERO}).items():
+        state[offset_name(name)] = if_less(DISTINCT * abs(state[name]), abs(gap), gap, 0)
     return state | {cured_name(k): x for k, x in cured.items() if k not in structure.carriers}
