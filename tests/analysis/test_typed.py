@@ -568,3 +568,18 @@ def test_nicholson_and_bailey_s_pair_never_crosses_the_circle():
         model=model, initial={"H": 1, "P": 1}, parameter="r", start=0.5, stop=4
     )
     assert "neimark_sacker" not in [each.kind for each in found.bifurcations]
+
+
+def test_a_sweep_has_the_exact_exponent_of_a_population_that_dies_out():
+    model = typed({"x": "a*x/(1 + x + y/1e4)", "y": "0.5*y + 1e4*x"})
+    request = {"model": model, "initial": {"x": 1}, "measures": ["lyapunov"], "steps": 100}
+    swept = epimap.sweep(**request, axes=over("a", 0.9, 0.95), transient=1000)
+    assert swept.measures["lyapunov"] == pytest.approx(np.log([0.9, 0.95]), abs=1e-9)
+
+
+@pytest.mark.parametrize(("b", "expected"), [(0.9, ["undefined"]), (0.1, [])])
+def test_exponents_at_a_0_over_0_are_doubted_only_if_the_disease_went_there_too(b, expected):
+    equations = {"S": "0.98*S - n + 0.2*I", "I": "0.7*I + n"}
+    model = epidemic(equations, "b*S*I/(S + I)", parameters={"b": b})
+    end = epimap.attractor(model=model, initial=START)
+    assert (end.points, codes(end)) == ([{"S": 0, "I": 0}], expected)

@@ -92,6 +92,12 @@ def attractor(request: AttractorRequest) -> Attractor:
     order = np.argsort(-exponents, kind="stable")
     started = strain_sizes(system, start)[0] > 0
     warnings += _exponent_warnings(end, exponents, errors, inside, started)
+    if system.structure.singular and not end.state.any() and _dies_infected(orbits, start, end):
+        message = (
+            "The population dies out with the disease in it, and the equations are 0/0 there. "
+            "The exponents are those of the hosts alone, who may die out more slowly."
+        )
+        warnings.append(Notice("undefined", message))
     period = end.period
     return Attractor(
         kind=end.kind,
@@ -106,6 +112,15 @@ def attractor(request: AttractorRequest) -> Attractor:
         steps=end.steps,
         warnings=warnings,
     )
+
+
+def _dies_infected(orbits: Orbits, start: Array, end: Reached) -> bool:
+    """Whether the infected keep their share of a population on its way to 0."""
+    every = max(end.steps // 256, 1)
+    path = orbits.path(start, 256 * every, every)[:, 0]
+    path = path[np.abs(path).max(axis=1) > 1e-100]
+    shares = strain_sizes(orbits.system, path).sum(axis=1) / np.abs(path).sum(axis=1)
+    return bool(shares.size and shares[-1] > shares[shares.size // 2] / 2)
 
 
 def _with_counts(

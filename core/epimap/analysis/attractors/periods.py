@@ -146,9 +146,10 @@ class _Candidates:
             nears = np.where(self.radius[at] < 1 - 50 * NEUTRAL, late < early * expected, slowing)
             closing[alike] = nears | (late < early / 2) | (late < NOISE)
             # From afar, a lull between outbreaks looks like that too, unless each lap is nearer.
+            # Any slow drift does, towards a cycle that is further off than 0 is.
             sizes = scale_of(np.maximum(np.abs(self.point[at]), np.abs(states[at])))
             near = largest((path[_LAPS:] - self.point[at]) / sizes).max(axis=0) < _NEAR
-            closing[alike] &= near | (gains > 0).all(axis=0)
+            closing[alike] &= near | ((gains > 0).all(axis=0) & (late <= 1))
         slow = np.flatnonzero(~closing & (self.radius[which] < 1 - NEUTRAL))
         closing[slow] = self._spirals_in(which[slow], states[slow])
         return closing

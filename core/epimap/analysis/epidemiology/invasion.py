@@ -156,10 +156,13 @@ def contradicted(residence: Residence, exponents: Mapping[str, Estimate]) -> lis
             residence.state + _TRACE * inoculum,
         )
         states = orbits.path(start[None], 2 * steps, steps)[1:, 0]
-        early, late = strain_sizes(system, orbits.extent(states, steps)[1])[:, i]
+        sizes = strain_sizes(system, orbits.extent(states, steps)[1])
+        early, late = sizes[:, i]
         # Over a long season the trace can leave the range of a double, or cease to be rare.
         rare = min(early, late) > 0 and max(early, late) < math.sqrt(_TRACE)
-        if (rare or lap == 1) and (late > early) != (rate > 0):
+        # A fitter strain that it gives rise to can take over meanwhile.
+        alone = (np.delete(sizes, i, axis=1) < math.sqrt(_TRACE)).all()
+        if alone and (rare or lap == 1) and (late > early) != (rate > 0):
             found.append(name)
     return found
 

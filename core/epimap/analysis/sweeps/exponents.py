@@ -125,8 +125,11 @@ def _nearly_repeating(
     rates = cycle_exponents(orbits.system, vectors, orbits.at(states), np.arange(len(states)), LAP)
     if not len(states):
         return rates[0], np.zeros(0, dtype=bool)
-    gaps = largest((orbits.advance(states, LAP) - states) / scale_of(states))
-    return rates[0], gaps < -_NEAR * np.expm1(LAP * rates[0])
+    later, change = orbits.advance(states, LAP), np.expm1(LAP * rates[0])
+    gaps = largest((later - states) / scale_of(states))
+    # A population that shrinks at just that rate is as near to 0 as makes no difference.
+    vanishing = np.abs(np.log(largest(later) / largest(states)) / LAP - rates[0]) < -_NEAR * change
+    return rates[0], (gaps < -_NEAR * change) | vanishing
 
 
 @lru_cache(maxsize=64)

@@ -51,7 +51,8 @@ def origins_of(
     populations: Sequence[Sum],
 ) -> dict[str, Origin]:
     """`direct` has the carriers that infection fills. A carrier holds hosts if it is part of a
-    conserved population, or if it gains, gives or hands on individuals."""
+    conserved population, or if it gains, gives or hands on individuals. Those that others hand on
+    to it would be part of their population, if that is conserved."""
     made = yields(probes, step, carriers)
     links, pools = np.asarray(made.any(axis=2)), dict(direct)
     for _ in carriers:
@@ -64,7 +65,8 @@ def origins_of(
     lags = np.asarray((made < 0).any(axis=(0, 2)) & ~(made > 0).any(axis=(0, 2)))
     for _ in carriers:
         lags |= links.any(axis=0) & ~links[~lags].any(axis=0) & ~links.diagonal()
-    individuals = _individuals(probes, step, carriers) | np.isin(carriers, list(direct))
+    counted = [any(x.pivot in step and k in x.weights for x in populations) for k in carriers]
+    individuals = _individuals(probes, step, carriers, counted) | np.isin(carriers, list(direct))
     weights = {name: _weight(name, pool[0], populations) for name, pool in pools.items()}
     found = {}
     for name, individual in zip(carriers, individuals & ~lags, strict=True):
@@ -82,14 +84,16 @@ def _weight(carrier: str, host: str, populations: Sequence[Sum]) -> float:
     return max((each.get(carrier, 0) / each[host] for each in sums), default=0)
 
 
-def _individuals(probes: Probes, step: Mapping[str, Expr], carriers: Sequence[str]) -> np.ndarray:
-    """Whether each carrier recovers or breeds, or takes up all that leave another."""
+def _individuals(
+    probes: Probes, step: Mapping[str, Expr], carriers: Sequence[str], counted: Sequence[bool]
+) -> np.ndarray:
+    """Whether each carrier recovers or breeds, or takes up all that leave one not `counted`."""
     hosts = [step[name] for name in step if name not in carriers]
     faces = [step.keys() - {name} for name in carriers]
     empty = probes.without(hosts, [step.keys()])
     gives_hosts = exceeds(probes.without(hosts, faces), empty).any(axis=(0, 2))
     moved = probes.without([step[name] for name in carriers], faces)
     before, after = np.array([probes.state[name] for name in carriers]), moved.sum(axis=0)
-    keeps_all = ~(exceeds(before, after) | exceeds(after, before)).any(axis=1)
+    keeps_all = ~((exceeds(before, after) | exceeds(after, before)).any(axis=1) | np.array(counted))
     handed_on = reachable(np.asarray(moved.any(axis=2) & keeps_all)) & keeps_all
     return np.asarray(gives_hosts | handed_on.any(axis=1))
