@@ -571,9 +571,9 @@ def test_nicholson_and_bailey_s_pair_never_crosses_the_circle():
 
 
 def test_a_sweep_has_the_exact_exponent_of_a_population_that_dies_out():
-    model = typed({"x": "a*x/(1 + x + y/1e4)", "y": "0.5*y + 1e4*x"})
+    model = typed({"x": "0.5*x + a*y/1e4/(1 + x)", "y": "0.5*y + 1e4*a*x"})
     request = {"model": model, "initial": {"x": 1}, "measures": ["lyapunov"], "steps": 100}
-    swept = epimap.sweep(**request, axes=over("a", 0.9, 0.95), transient=1000)
+    swept = epimap.sweep(**request, axes=over("a", 0.4, 0.45), transient=1000)
     assert swept.measures["lyapunov"] == pytest.approx(np.log([0.9, 0.95]), abs=1e-9)
 
 
