@@ -205,7 +205,7 @@ class Client:
         return Result(self._connection.record(call, until), (self._connection, call))
 
     def _analyse(self, path: str, keywords: Fields) -> Result:
-        return self._result(Call("POST", path, body=_body(keywords)))
+        return self._result(Call("POST", path, body=_body(keywords), direct=True))
 
     def _submit(self, path: str, keywords: Fields) -> Job:
         # Escaped, because a header holds only some characters.

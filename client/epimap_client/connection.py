@@ -1,6 +1,7 @@
 """Requests to the service, repeated while it is away or busy.
 
-Every request is safe to repeat: an analysis has no effect, and a submission carries a key.
+Every request is safe to repeat: an analysis has no effect, and a submission carries a key. But an
+analysis that timed out would only take as long again, and keep the service from other work.
 """
 
 import json
@@ -39,6 +40,8 @@ class Call:
     key: str | None = None
     silence: float | None = None
     """Seconds after which the reply counts as lost, if not the connection's usual."""
+    direct: bool = False
+    """Whether the service works out the answer while the caller waits."""
 
 
 def encode(fields: Mapping[str, Any]) -> bytes:
@@ -107,17 +110,37 @@ class Connection:
                 base_url=self._url, headers=self._headers
             )
         silence = call.silence or self.timeout
-        with http.stream(
-            call.method,
-            call.path,
-            params=_given(call.query),
-            content=call.body,
-            headers={"Idempotency-Key": call.key} if call.key else None,
-            timeout=httpx.Timeout(silence, connect=min(silence, _CONNECT_SECONDS)),
-        ) as reply:
+        with (
+            self._once_if_slow(call),
+            http.stream(
+                call.method,
+                call.path,
+                params=_given(call.query),
+                content=call.body,
+                headers={"Idempotency-Key": call.key} if call.key else None,
+                timeout=httpx.Timeout(silence, connect=min(silence, _CONNECT_SECONDS)),
+            ) as reply,
+        ):
             if not reply.is_success:
                 raise _Refusal(reply)
             yield reply
+
+    @contextmanager
+    def _once_if_slow(self, call: Call) -> Iterator[None]:
+        """Turn a direct call's timeout, here or at a proxy, into an error that ends the tries."""
+        try:
+            yield
+        except httpx.ReadTimeout:
+            if not call.direct:
+                raise
+            raise UnreachableError(
+                f"No whole reply came from {self.address} within {self.timeout:g} seconds. "
+                "Raise the client's timeout, or ask for less."
+            ) from None
+        except _Refusal as refusal:
+            if not (call.direct and refusal.reply.status_code == 504):
+                raise
+            raise _explained(refusal.reply) from None
 
     def attempts(self, until: float | None = None) -> Iterator[AbstractContextManager[None]]:
         """A context for each try, which swallows passing trouble and pauses.

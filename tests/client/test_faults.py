@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -149,6 +150,26 @@ def test_another_servers_reply_is_explained_and_not_repeated(relay, reply, words
     with pytest.raises(EpimapError, match=words):
         relay.client.thresholds(model=BARRERA)
     assert len(relay.requests) == 1
+
+
+def test_an_analysis_that_timed_out_at_a_proxy_is_not_sent_again(relay):
+    relay.faults += [from_a_proxy("504 Gateway Timeout")] * 2
+    with pytest.raises(ServiceError, match="504"):
+        relay.client.thresholds(model=BARRERA)
+    assert len(relay.requests) == 1
+    relay.client.jobs()
+    assert len(relay.requests) == 3
+
+
+def test_an_analysis_that_timed_out_is_sent_once():
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        url = f"http://127.0.0.1:{silent.getsockname()[1]}"
+        with Client(url, timeout=0.2) as client, pytest.raises(UnreachableError, match="timeout"):
+            client.thresholds(model=BARRERA)
+        silent.accept()[0].close()
+        silent.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            silent.accept()
 
 
 def test_a_wrong_address_is_explained():
