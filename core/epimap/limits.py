@@ -9,12 +9,9 @@ from pydantic import Field
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from epimap.errors import Fault
+from epimap.processors import usable_cores
 from epimap.reading.fields import PositiveCount
 from epimap.reading.wording import shown
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Limits(BaseSettings):
@@ -31,7 +28,7 @@ class Limits(BaseSettings):
     max_formula_length: PositiveCount = 4000
     max_formula_depth: Annotated[PositiveCount, Field(le=120)] = 50
     max_model_size: PositiveCount = 10**4
-    threads: Annotated[PositiveCount, Field(le=1024)] = Field(default_factory=_cores)
+    threads: Annotated[PositiveCount, Field(le=1024)] = Field(default_factory=usable_cores)
 
     @staticmethod
     def current() -> "Limits":

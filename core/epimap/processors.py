@@ -1,0 +1,34 @@
+"""How many threads this process can keep busy."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+
+def usable_cores(root: Path = Path("/")) -> int:
+    """A container sees all of the machine's cores, however little of them its quota allows."""
+    seen = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([seen, *map(math.ceil, _quotas(root))])
+
+
+def _quotas(root: Path) -> Iterator[float]:
+    """In cores, of the process's control group and those above it, in version 1 or 2."""
+    try:
+        groups = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return
+    for _, controllers, path in (line.split(":", 2) for line in groups):
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        names = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
+        own = Path(path.lstrip("/"))
+        for group in (own, *own.parents):
+            folder = root / "sys/fs/cgroup" / ("cpu" if controllers else "") / group
+            # No quota is written as "max" or as -1.
+            with suppress(OSError, ValueError):
+                texts = " ".join((folder / name).read_text() for name in names)
+                quota, period = map(int, texts.split())
+                if quota > 0:
+                    yield quota / period
