@@ -1,6 +1,7 @@
 """Keys, caps, logs and metrics."""
 
 import json
+import signal
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +14,7 @@ from epimap_service.cli import main
 from epimap_service.settings import Settings
 from tests.jobs.long_job import ENDLESS, chunks
 from tests.samples import BARRERA, plane
-from tests.servers import Lab, Server, until
+from tests.servers import Lab, Redis, Server, Worker, until
 
 KEYS = ["alpha-0123456789", "beta-0123456789", "gamma-0123456789"]
 ALPHA, BETA, GAMMA = ({"Authorization": f"Bearer {key}"} for key in KEYS)
@@ -183,3 +184,11 @@ def test_a_bad_secret_setting_is_explained_and_not_shown(monkeypatch, capsys, na
 def test_a_worker_needs_redis(capsys):
     assert main(["worker"]) == 2
     assert "needs EPIMAP_REDIS_URL" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_every_line_of_a_worker_s_log_is_json(tmp_path, how):
+    with Redis(tmp_path) as redis, Worker(tmp_path, redis_url=redis.url) as worker:
+        worker.stop(how)
+    lines = [json.loads(line) for line in worker.log.read_text().splitlines()]
+    assert any("Warm shutdown" in line["message"] for line in lines)

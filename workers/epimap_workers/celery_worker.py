@@ -1,12 +1,14 @@
 """`epimap worker`: a Celery worker whose processes run chunks from the store in Redis."""
 
 import ctypes
+import logging
 import multiprocessing
 import os
 import socket
 from contextlib import closing
 from typing import Any
 
+import celery.apps.worker
 from celery import bootsteps, signals
 
 from epimap.errors import EpimapError
@@ -18,6 +20,10 @@ from epimap_workers.runner import run_next, surviving
 _ALIVE_SECONDS = 10
 _UPLOAD_SECONDS = 30
 """For one chunk to reach Redis."""
+
+
+def _say(message: str, *_: Any) -> None:
+    logging.getLogger("celery").warning(message)
 
 
 def work(url: str, concurrency: int) -> int:
@@ -62,6 +68,8 @@ def work(url: str, concurrency: int) -> int:
     signals.worker_shutting_down.connect(stop, weak=False)
     # Celery leaves logging alone if anything listens to this.
     signals.setup_logging.connect(lambda **_: None, weak=False)
+    # On a signal it prints past the logs, and has no setting against that.
+    vars(celery.apps.worker)["safe_say"] = _say
     # Before the fork, so that a process which replaces a dead one starts at once.
     warm_up()
     worker: Any = app.Worker(
