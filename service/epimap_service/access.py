@@ -1,7 +1,8 @@
-"""Who may call: API keys, and the addresses that may be served without them."""
+"""Who may call: API keys, and the addresses and names that may be served without them."""
 
 import hashlib
 import ipaddress
+import re
 import socket
 
 from starlette.requests import Request
@@ -9,16 +10,17 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from epimap.errors import EpimapError
 from epimap.reading.wording import shown
+from epimap_service.methods import route_path
 from epimap_service.problems import problem
 from epimap_service.settings import Settings
 
-_PUBLIC = {"/", "/docs", "/openapi.json", "/health", "/ready", "/models", "/examples"}
+_PUBLIC = {"", "/docs", "/openapi.json", "/health", "/ready", "/models", "/examples"}
 _PUBLIC_FOLDERS = ("/docs/", "/examples/", "/static/")
 
 
 def is_public(path: str) -> bool:
     """Every other path needs a key, so a new route is closed until it is listed here."""
-    return path.removesuffix("/") in _PUBLIC or path == "/" or path.startswith(_PUBLIC_FOLDERS)
+    return path.removesuffix("/") in _PUBLIC or path.startswith(_PUBLIC_FOLDERS)
 
 
 def require_safe_address(host: str, settings: Settings) -> None:
@@ -45,6 +47,38 @@ def _digest(key: bytes) -> str:
     return hashlib.sha256(b"epimap owner " + key).hexdigest()
 
 
+def _is_loopback(name: str) -> bool:
+    try:
+        address = ipaddress.ip_address(name.strip("[]"))
+    except ValueError:
+        return name == "localhost" or name.endswith(".localhost")
+    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
+
+
+class KnownHosts:
+    """ASGI middleware that refuses a foreign Host where there are no keys.
+
+    Any site can point its own name at 127.0.0.1, and a browser then lets its pages in.
+    """
+
+    def __init__(self, app: ASGIApp, settings: Settings) -> None:
+        self._app, self._names = app, settings.allowed_hosts
+        self._any = bool(settings.api_keys) or (settings.allow_open and not self._names)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        answer = self._app
+        # Only HTTP/1.0 may leave the header out, which no browser does.
+        if not self._any and (host := dict(scope.get("headers", ())).get(b"host")) is not None:
+            name = re.sub(r"\.?(:[0-9]*)?$", "", host.decode("latin-1").lower())
+            if not (_is_loopback(name) or name.strip("[]") in self._names):
+                answer = problem(
+                    421,
+                    f"With no API keys, the service does not answer to the name {shown(name)}. "
+                    "Use localhost, or add the name to EPIMAP_ALLOWED_HOSTS.",
+                )
+        await answer(scope, receive, send)
+
+
 class Gate:
     """ASGI middleware that answers 401 before a body is read."""
 
@@ -57,7 +91,7 @@ class Gate:
         answer = self._app
         if not self._owners:
             scope["owner"] = ""
-        elif scope["type"] == "http" and not is_public(scope["path"]):
+        elif scope["type"] == "http" and not is_public(route_path(scope)):
             scheme, _, key = dict(scope["headers"]).get(b"authorization", b"").partition(b" ")
             bearer, owner = scheme.lower() == b"bearer", _digest(key.strip())
             if bearer and owner in self._owners:

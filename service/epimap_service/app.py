@@ -9,7 +9,9 @@ from starlette.types import ASGIApp
 from epimap.kernels.recurrence import warm_up
 from epimap.version import __version__
 from epimap_service import problems, schema
-from epimap_service.access import Gate
+from epimap_service.access import Gate, KnownHosts
+from epimap_service.methods import Head
+from epimap_service.proxies import Prefix, with_cors
 from epimap_service.routes import analyses, docs, examples, explorer, jobs, status
 from epimap_service.service import Service
 from epimap_service.tracing import Tracing
@@ -49,7 +51,11 @@ class Application(FastAPI):
     def build_middleware_stack(self) -> ASGIApp:
         # Outside FastAPI's own layers, so that a 500 has its request id too.
         service: Service = self.state.service
-        return Tracing(Gate(super().build_middleware_stack(), service.settings), service.metrics)
+        settings = service.settings
+        # A browser's preflight carries no key, so it is answered before the gate.
+        app = with_cors(Gate(Head(super().build_middleware_stack()), settings), settings)
+        app = Prefix(KnownHosts(app, settings), self.router, settings.root_path)
+        return Tracing(app, service.metrics)
 
     def openapi(self) -> schema.Json:
         return schema.document(self)

@@ -63,6 +63,10 @@ def _serve(settings: Settings, host: str, port: int) -> None:
     from epimap_service.service import open_service
 
     require_safe_address(host, settings)
+    if not settings.allow_open:
+        # A machine's own name can stand for loopback too.
+        hosts = (*settings.allowed_hosts, host.lower())
+        settings = settings.model_copy(update={"allowed_hosts": hosts})
     app = Application()
     app.state.service = open_service(settings)
     logs.configure(settings)

@@ -23,7 +23,8 @@ def refuse_foreign_form(request: Request) -> None:
     """Any web page can make a browser post a form here. It cannot label one as JSON."""
     origin = request.headers.get("origin")
     kind = request.headers.get("content-type", "").partition(";")[0].strip().lower()
-    if origin is None or kind == "application/json":
+    invited = {"*", origin} & {*service_of(request).settings.cors_origins}
+    if origin is None or kind == "application/json" or invited:
         return
     try:
         own = urlsplit(origin).netloc.lower() == request.headers.get("host", "").lower()

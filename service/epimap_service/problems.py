@@ -12,6 +12,7 @@ from starlette.responses import Response
 from epimap.errors import EpimapError, Fault, FormatError, RequestError
 from epimap.output.json_form import dumps
 from epimap.reading.wording import nearest, shown
+from epimap_service.methods import methods_of, route_path
 from epimap_workers.store import JobGoneError, KeyReusedError, QuotaError, StoreError
 
 PROBLEM_JSON = "application/problem+json"
@@ -48,7 +49,13 @@ def problem(
 
 async def _explain(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
-        return problem(error.status_code, _http_detail(request, error), headers=error.headers)
+        headers = error.headers
+        if error.status_code == 405:
+            # The router's own header has the methods of only the first route that matched.
+            headers = {
+                "Allow": ", ".join(methods_of(request.app.router, route_path(request.scope)))
+            }
+        return problem(error.status_code, _http_detail(request, error), headers=headers)
     if isinstance(error, ClientDisconnect):
         return problem(400, "The connection closed before the whole body had arrived.")
     for kind, status in _STATUSES.items():
@@ -59,7 +66,7 @@ async def _explain(request: Request, error: Exception) -> Response:
 
 
 def _http_detail(request: Request, error: HTTPException) -> str:
-    path = request.scope["path"]
+    path = route_path(request.scope)
     if error.detail == HTTPStatus.METHOD_NOT_ALLOWED.phrase:
         return f"{shown(path)} does not take {request.method}. /docs lists each route's methods."
     if error.detail == HTTPStatus.NOT_FOUND.phrase:

@@ -31,6 +31,29 @@ def _read_keys(value: object) -> object:
     return keys
 
 
+def _list_of(pattern: str, form: str) -> BeforeValidator:
+    """For words with commas between them, where case and a final dot or slash make no odds."""
+
+    def read(value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        words = [x.strip().lower().rstrip("./") for x in value.split(",") if x.strip()]
+        if not all(re.fullmatch(pattern, word) for word in words):
+            raise refusal(f"must be {form}, with commas between them.")
+        return words
+
+    return BeforeValidator(read)
+
+
+def _check_prefix(text: str) -> str:
+    prefix = f"/{text.strip('/')}".removesuffix("/")
+    if len(prefix) > 200 or not re.fullmatch(r"(/(?!\.+(/|$))[A-Za-z0-9._~@-]+)*", prefix):
+        raise refusal(
+            "must be a path such as /epimap, of up to 200 letters, digits and / . _ ~ @ -."
+        )
+    return prefix
+
+
 def _check_url(url: SecretStr) -> SecretStr:
     with suppress(ValueError):
         parts = urlsplit(text := url.get_secret_value())
@@ -50,11 +73,22 @@ def _check_url(url: SecretStr) -> SecretStr:
     )
 
 
+_HOSTS = _list_of(
+    r"[a-z0-9_.-]+|[0-9a-f]*:[0-9a-f]*:[0-9a-f:.]*", "names such as lab.example, with no port"
+)
+_ORIGINS = _list_of(
+    r"\*|[a-z][a-z0-9+.-]*://[a-z0-9_.:\[\]-]+", "origins such as https://lab.example, with no path"
+)
+
+
 class Settings(Limits):
     data_dir: Path = Field(default_factory=_default_data_dir)
     redis_url: Annotated[SecretStr, AfterValidator(_check_url)] | None = None
     api_keys: Annotated[tuple[SecretStr, ...], NoDecode, BeforeValidator(_read_keys)] = ()
     allow_open: bool = False
+    allowed_hosts: Annotated[tuple[str, ...], NoDecode, _HOSTS] = ()
+    cors_origins: Annotated[tuple[str, ...], NoDecode, _ORIGINS] = ()
+    root_path: Annotated[str, AfterValidator(_check_prefix)] = ""
     log_level: Annotated[LogLevel, choice(LogLevel)] = "info"
     job_ttl_seconds: PositiveCount = Field(7 * 24 * 3600, le=10**10)
     max_body_bytes: PositiveCount = 2**20

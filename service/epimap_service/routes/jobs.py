@@ -61,6 +61,10 @@ def _json(value: object, status: int = 200, headers: dict[str, str] | None = Non
     return Response(dumps(value), status, headers, "application/json")
 
 
+def _link(request: Request, job: Job) -> str:
+    return f"{service_of(request).settings.root_path}/jobs/{job.id}"
+
+
 def _find(request: Request, id: str) -> Job:
     service = service_of(request)
     if (job := service.store.job(id)) and job.owner == owner_of(request):
@@ -103,7 +107,7 @@ def _add(operation: Operation) -> None:
 
         job = await run_in_threadpool(accept)
         request.scope["job_id"] = job.id
-        return _json(view(job), 202, {"Location": f"/jobs/{job.id}"})
+        return _json(view(job), 202, {"Location": _link(request, job)})
 
     content = schema.content_of(JobView)
     router.add_api_route(
@@ -191,7 +195,7 @@ def job_result(request: Request, id: Id) -> Response:
     if job.status in ACTIVE:
         progress = f"{job.done} of {job.total} chunks are done"
         raise HTTPException(
-            409, f"The result is not ready: {progress}. Use /jobs/{job.id}?wait=60."
+            409, f"The result is not ready: {progress}. Use {_link(request, job)}?wait=60."
         )
     if job.status != "successful":
         why = f"failed: {job.error}" if job.status == "failed" else "was cancelled."
