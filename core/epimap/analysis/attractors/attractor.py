@@ -92,7 +92,8 @@ def attractor(request: AttractorRequest) -> Attractor:
     order = np.argsort(-exponents, kind="stable")
     started = strain_sizes(system, start)[0] > 0
     warnings += _exponent_warnings(end, exponents, errors, inside, started)
-    if system.structure.singular and not end.state.any() and _dies_infected(orbits, start, end):
+    at_zero = not (end.state.any() or end.stretch)
+    if system.structure.singular and at_zero and _dies_infected(orbits, start, end):
         message = (
             "The population dies out with the disease in it, and the equations are 0/0 there. "
             "The exponents are those of the hosts alone, who may die out more slowly."

@@ -15,6 +15,7 @@ from epimap.analysis.attractors.spectrum import (
     most_steps,
     motion,
 )
+from epimap.analysis.iteration.jacobian import NEUTRAL
 from epimap.analysis.iteration.orbits import Orbits, scale_of, strain_sizes, variables_of
 from epimap.analysis.notices import Notice
 from epimap.models.schedules import LONGEST_SEASON
@@ -167,7 +168,9 @@ def _collapse(end: Reached) -> Reached:
     lap = end.orbits.season.period or 1
     jacobian = end.orbits.lap(origin[None], lap)[1][0]
     stretch = None
-    if not np.isfinite(jacobian).all() or np.abs(np.linalg.eigvals(jacobian)).max() >= 1:
+    # With no 0/0 there, a multiplier of 1 is true: an epidemic has used up all of the susceptible.
+    most = 1 if end.orbits.system.structure.singular else 1 + NEUTRAL
+    if not np.isfinite(jacobian).all() or np.abs(np.linalg.eigvals(jacobian)).max() >= most:
         higher = end.state * 1e60
         sizes = np.abs(end.orbits.path(higher[None], 2**14)[:, 0]).max(axis=1)
         steps = int(np.argmax(np.append(sizes, 0) < VANISHING))
