@@ -35,6 +35,12 @@ def refuse_foreign_form(request: Request) -> None:
         raise HTTPException(403, detail)
 
 
+async def hang_up(request: Request) -> None:
+    """Return when the client has gone. Whatever is left of the body is dropped."""
+    while (await request.receive())["type"] != "http.disconnect":
+        pass
+
+
 async def body_of(request: Request) -> bytes:
     """The body, refused as soon as it is known to be past the limit."""
     refuse_foreign_form(request)

@@ -57,7 +57,7 @@ async def _explain(request: Request, error: Exception) -> Response:
             }
         return problem(error.status_code, _http_detail(request, error), headers=headers)
     if isinstance(error, ClientDisconnect):
-        return problem(400, "The connection closed before the whole body had arrived.")
+        return problem(400, "The connection closed before the reply was ready.")
     for kind, status in _STATUSES.items():
         if isinstance(error, kind):
             faults = error.faults if isinstance(error, RequestError) else [Fault("", str(error))]

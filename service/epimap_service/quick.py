@@ -1,6 +1,7 @@
 """Which direct calls take less time than handing them to a thread would.
 
-Those are answered on the event loop: a slider's trajectory, and thresholds that need no orbit.
+Those are answered on the event loop: a slider's trajectory whose code is compiled already, and
+thresholds that need no orbit.
 """
 
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from typing import Any
 
 from starlette.responses import Response
 
-from epimap.kernels.recurrence import interruptible
+from epimap.kernels.recurrence import before_compiling, interruptible
 from epimap.reading.document import Document
 
 LONGEST_INPUT = 1024
@@ -16,12 +17,12 @@ _MOST_STEPS = 500
 _PLAIN_OPTIONS = {"family", "recruitment", "incidence", "escape", "system", "parameters"}
 
 
-class _NeedsOrbitError(Exception):
+class _NeedsThreadError(Exception):
     pass
 
 
 def _refuse() -> None:
-    raise _NeedsOrbitError
+    raise _NeedsThreadError
 
 
 def _few(steps: Any) -> bool:
@@ -37,11 +38,13 @@ def at_once(operation: str, document: Document, compute: Callable[[], Response])
     if not model.keys() <= _PLAIN_OPTIONS:
         return None
     if operation == "simulate" and _few(data.get("steps")) and _few(data.get("transient", 0)):
-        return compute()
-    if operation != "thresholds":
+        guard = before_compiling(_refuse)
+    elif operation == "thresholds":
+        guard = interruptible(_refuse)
+    else:
         return None
     try:
-        with interruptible(_refuse):
+        with guard:
             return compute()
-    except _NeedsOrbitError:
+    except _NeedsThreadError:
         return None

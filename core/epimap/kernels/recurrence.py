@@ -15,6 +15,7 @@ BLOCK_LANES = 64
 _OPERATIONS_BETWEEN_CHECKS = 2 * 10**9
 
 _checkpoint: ContextVar[Callable[[], None]] = ContextVar("checkpoint", default=lambda: None)
+_before_compiling: ContextVar[Callable[[], None]] = ContextVar("compiling", default=lambda: None)
 
 
 @contextmanager
@@ -25,6 +26,16 @@ def interruptible(check: Callable[[], None]) -> Iterator[None]:
         yield
     finally:
         _checkpoint.reset(token)
+
+
+@contextmanager
+def before_compiling(check: Callable[[], None]) -> Iterator[None]:
+    """Call `check` before any use of the compiler, which may have to be waited for."""
+    token = _before_compiling.set(check)
+    try:
+        yield
+    finally:
+        _before_compiling.reset(token)
 
 
 def checkpoint() -> None:
@@ -68,6 +79,7 @@ class Recurrence:
     def functions(self, lanes: int) -> tuple[Function, Function]:
         """What to call once for a block, and what to call once a step."""
         if lanes not in self._functions:
+            _before_compiling.get()()
             # A step is one long chain of dependent operations. Several registers' worth of points
             # in flight keep the processor busy, until they crowd each other out.
             registers = 4 if self.operations < 300 else 2 if self.operations < 1000 else 1

@@ -9,7 +9,7 @@ from epimap.analysis.description import Catalogue, catalogue
 from epimap.reading.document import Document, read_json
 from epimap_service import quick, schema
 from epimap_service.access import owner_of
-from epimap_service.incoming import body_of, query_of, service_of
+from epimap_service.incoming import body_of, hang_up, query_of, service_of
 from epimap_service.operations import OPERATIONS, Operation
 from epimap_service.queries import Form
 from epimap_service.replies import chosen_form, reply
@@ -35,7 +35,7 @@ async def _answer(
             answer = quick.at_once(operation.name, document, partial(compute, asked, document))
             if answer is not None:
                 return answer
-    return await service.backlog.run(owner, lambda: compute(*read()))
+    return await service.backlog.run(owner, lambda: compute(*read()), partial(hang_up, request))
 
 
 def _add(operation: Operation) -> None:
