@@ -2,11 +2,16 @@
 
 import time
 from contextlib import closing
+from itertools import count
 
 import pytest
 
+from epimap.requests.sweep import SweepRequest
+from epimap_workers.jobs import submit
 from epimap_workers.redis_store import RedisStore
+from epimap_workers.runner import run_next
 from epimap_workers.store import Job, Quota, StoreError
+from tests.samples import plane
 
 MIB = 2**20
 
@@ -94,3 +99,19 @@ def test_a_wrong_password_is_explained_and_not_shown(redis):
     with closing(store), pytest.raises(StoreError, match="password") as refusal:
         store.check()
     assert "mistaken" not in str(refusal.value)
+
+
+def test_a_chunk_of_many_thousands_of_parts_is_stored(store):
+    add(store, "a")
+    store.put(store.claim(60), {str(i): str(i).encode() for i in range(20_000)})
+    assert (store.job("a").status, store.part("a", 0, "19999")) == ("successful", b"19999")
+
+
+def test_an_error_that_cannot_pass_fails_the_job_with_its_reason(store, redis):
+    request = SweepRequest(**plane(2, 2))
+    id = submit(store, "sweep", request, owner="", key=None, quota=Quota(9, 10**9)).id
+    redis.client.set(f"epimap:parts:{id}", "not a hash")
+    looks = count()
+    assert run_next(store, lambda: next(looks) > 200)
+    assert store.job(id).status == "failed"
+    assert "WRONGTYPE" in store.job(id).error

@@ -201,10 +201,10 @@ function store.release(id, index, attempt)
 end
 
 -- A chunk has a lease from when it is first handed out until it is stored or unwanted.
-function store.put(id, index, ...)
+-- Its parts' names and bytes follow in ARGV, since Lua cannot pass thousands of arguments.
+function store.put(id, index)
   if on('HEXISTS', 'attempts:' .. id, index) == 0 then return end
-  local parts = {...}
-  for i = 1, #parts, 2 do on('HSET', 'parts:' .. id, index .. '/' .. parts[i], parts[i + 1]) end
+  for i = 5, #ARGV, 2 do on('HSET', 'parts:' .. id, index .. '/' .. ARGV[i], ARGV[i + 1]) end
   on('HDEL', 'attempts:' .. id, index)
   on('ZREM', 'leases', id .. '/' .. index)
   on('HINCRBY', 'job:' .. id, 'done', 1)
@@ -240,4 +240,4 @@ end
 
 local stored_format = tonumber(on('GET', 'format')) or FORMAT
 if stored_format > FORMAT then return redis.error_reply('EPIMAP_FORMAT ' .. stored_format) end
-return store[ARGV[2]](unpack(ARGV, 3))
+return store[ARGV[2]](unpack(ARGV, 3, ARGV[2] == 'put' and 4 or #ARGV))

@@ -21,6 +21,7 @@ from epimap_workers.store import (
     Census,
     Job,
     JobGoneError,
+    LastingStoreError,
     Lease,
     Quota,
     Status,
@@ -30,6 +31,8 @@ from epimap_workers.store import (
 _SCRIPT = files("epimap_workers").joinpath("redis_store.lua").read_text("utf-8")
 _JOB = TypeAdapter(Job)
 _REST_SECONDS = 1.0
+_LASTING = ("user_script", "WRONGTYPE", "Protocol error")
+"""How Redis's errors begin where the fault is in what was asked, and not in Redis's condition."""
 _MAKE_ROOM = "Delete some jobs, or raise Redis's maxmemory."
 
 
@@ -71,7 +74,8 @@ class RedisStore:
             raise StoreError(silence) from error
         except redis.RedisError as error:
             self._silent_since = None
-            raise StoreError(_explanation(error)) from error
+            kind = LastingStoreError if str(error).startswith(_LASTING) else StoreError
+            raise kind(_explanation(error)) from error
         finally:
             if since:
                 self._probing.release()

@@ -14,7 +14,7 @@ from epimap.kernels.codegen import processor
 from epimap.kernels.recurrence import interruptible
 from epimap.version import __version__
 from epimap_workers.jobs import STAMP, work_of
-from epimap_workers.store import JobGoneError, Lease, Store, StoreError, StoreFullError
+from epimap_workers.store import JobGoneError, LastingStoreError, Lease, Store, StoreError
 
 LEASE_SECONDS = 6.0
 RENEW_SECONDS = 1.0
@@ -80,7 +80,7 @@ def _run(
         with surviving():
             store.release(lease)
         raise
-    except (StoreFullError, RequestError) as error:
+    except (LastingStoreError, RequestError) as error:
         return str(error)
     except Exception as error:
         log.exception("Chunk raised", extra=about)
@@ -95,7 +95,7 @@ def _insist(action: Callable[[], T], checkpoint: Callable[[], None]) -> T:
     while True:
         try:
             return action()
-        except StoreFullError:
+        except LastingStoreError:
             raise
         except StoreError as error:
             log.warning("%s", error)

@@ -26,7 +26,11 @@ class StoreError(EpimapError):
     """The store cannot be reached, read or written just now."""
 
 
-class StoreFullError(StoreError):
+class LastingStoreError(StoreError):
+    """Asking again would not help, so a job that meets this must fail."""
+
+
+class StoreFullError(LastingStoreError):
     """The store has no room, and a job that needs some must fail."""
 
 
