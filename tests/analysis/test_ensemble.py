@@ -112,3 +112,17 @@ def test_negative_arrivals_draw_none_with_a_warning():
 def test_what_cannot_be_drawn_is_refused(model, initial, text):
     with pytest.raises(epimap.RequestError, match=text):
         epimap.ensemble(model=model, initial=initial, steps=5, runs=10)
+
+
+@pytest.mark.parametrize(
+    ("outputs", "births", "steps", "runs"),
+    [(["share"], 0, 50, 500), (["S"], 0.5, 45, 300), (["S", "I"], 0, 2, 1), (["I"], 0, 30, 9000)],
+)
+def test_the_bytes_reserved_cover_those_stored(outputs, births, steps, runs):
+    stages = [[{"from": "S", "to": "I", "probability": 0.01}, {"to": "S", "count": "b*S"}]]
+    model = {"family": "flows", "compartments": ["S", "I"], "stages": stages}
+    model |= {"definitions": {"share": "I/(S + I)"}, "parameters": {"b": births}}
+    request = {"model": model, "initial": {"S": 10**6}, "outputs": outputs, "seed": 1}
+    work = Ensemble(EnsembleRequest(**request, steps=steps, runs=runs))
+    stored = sum(len(x) for i in range(work.chunks) for x in work.run(i).values())
+    assert stored <= work.result_bytes < 1.1 * stored + 2000

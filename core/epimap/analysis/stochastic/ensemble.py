@@ -15,15 +15,21 @@ from numpy.typing import NDArray
 
 from epimap.analysis.arrays import Grid, LongSeries, Series, Steps, Table
 from epimap.analysis.chunks import Parts, Read
-from epimap.analysis.iteration.start import outputs_tape, start_notices
+from epimap.analysis.iteration.orbits import Orbits
+from epimap.analysis.iteration.seasons import Season
+from epimap.analysis.iteration.start import outputs_tape, stacked, start_notices, starting_values
 from epimap.analysis.notices import Notice
 from epimap.analysis.stochastic.chain_binomial import Runs
+from epimap.models.model import Model
 from epimap.models.written import Written
 from epimap.requests.ensemble import EnsembleRequest
 
 # These are part of the stored format, and of what a seed gives.
 _DRAWS_IN_A_GROUP, _LARGEST_GROUP = 2**21, 2**13
 _NUMBERS_AT_ONCE = 2**22
+
+_PART_BYTES = 256
+"""For a part's name and numpy's header."""
 
 
 @dataclass(frozen=True)
@@ -55,9 +61,17 @@ class Ensemble:
         )
         self.chunk_size = groups * self._group
         self.chunks = -(-request.runs // self.chunk_size)
-        self.result_bytes = request.result_bytes
         slab = max(_NUMBERS_AT_ONCE // request.runs, 1)
         self._slabs = [slice(first, first + slab) for first in range(0, request.steps + 1, slab)]
+
+    @property
+    def result_bytes(self) -> int:
+        """A share takes eight bytes, and a count at most four unless it grows very large."""
+        request, steps = self.request, self.request.steps + 1
+        small = _small_counts(request.built, request.steps)
+        row = sum(4 if name in small else 8 for name in request.columns)
+        headers = _PART_BYTES * (len(request.columns) * len(self._slabs) + 2)
+        return request.runs * steps * row + self.chunks * (8 * steps + headers)
 
     def run(self, index: int) -> Parts:
         request, system = self.request, self.request.built.stated
@@ -123,6 +137,15 @@ class Ensemble:
             seed=request.seed,
             warnings=[*_warnings(negatives, mean), *start_notices(request.built)],
         )
+
+
+def _small_counts(model: Model, steps: int) -> set[str]:
+    """The compartments that stay well under 2³² on the deterministic orbit."""
+    system, start = model.stated, starting_values(model)
+    orbits = Orbits(system, start, Season(None))
+    with np.errstate(all="ignore"):
+        highest = orbits.extent(stacked(start, system.variables), steps + 1)[1][0]
+    return {name for name, x in zip(system.variables, highest, strict=True) if x < 2**30}
 
 
 def _packed(values: NDArray[np.float64]) -> bytes:
