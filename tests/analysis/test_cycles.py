@@ -97,3 +97,9 @@ def test_an_absent_strain_s_huge_multiplier_makes_no_false_cycles():
     request = {"model": typed(equations, infected=["I"]), "initial": {"S": 6e4, "I": 100}}
     found = epimap.cycles(**request, period=1).cycles
     assert [each.points for each in found] == [[pytest.approx({"S": 1e6, "I": 0})]]
+
+
+def test_a_period_times_a_season_is_bounded():
+    model = typed({"x": "0.5*x + y + cos(2*pi*t/3650)", "y": "0.1*x"})
+    with pytest.raises(epimap.RequestError, match=r"lap of 7475200 steps.*EPIMAP_MAX_NUMBERS"):
+        epimap.cycles(model=model, initial={"x": 1}, period=4096)

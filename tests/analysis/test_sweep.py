@@ -10,7 +10,17 @@ from epimap.library import complete
 from epimap.output.forms import encode
 from epimap.requests.sweep import SweepRequest
 from tests import reference
-from tests.samples import BACKWARD, BARRERA, LOGISTIC_MAP, RICKER, SYSTEMS, changed, models, plane
+from tests.samples import (
+    BACKWARD,
+    BARRERA,
+    LOGISTIC_MAP,
+    RICKER,
+    SYSTEMS,
+    changed,
+    models,
+    plane,
+    typed,
+)
 
 EVERY_MEASURE = ["final", "orbit", "mean", "min", "max", "period", "lyapunov", "R0"]
 
@@ -117,3 +127,11 @@ def test_R0_of_a_geometric_population_is_that_of_its_shares():
     result = along(model, "prevalence_exponent", [0, 0.5], ["R0"])
     expected = reference.R0(changed(model, prevalence_exponent=0))
     assert result.measures["R0"] == pytest.approx([float(expected), 0])
+
+
+def test_outputs_times_measures_are_bounded():
+    names = {f"y{i}": f"x + {i}" for i in range(900)}
+    request = {"model": typed({"x": "a*x"}, definitions=names), "outputs": [*names]}
+    axes = [{"parameter": "a", "values": [0.5]}]
+    with pytest.raises(epimap.RequestError, match=r"10800 operations.*EPIMAP_MAX_MODEL_SIZE"):
+        epimap.sweep(**request, axes=axes, measures=["mean", "min", "max"])

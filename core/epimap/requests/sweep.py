@@ -199,3 +199,7 @@ class SweepRequest(OrbitRequest):
         yield from limits.check("max_result_bytes", size, "bytes of result", "/measures", advice)
         numbers = self.numbers_per_point
         yield from limits.check("max_numbers", numbers, "numbers a point", "/keep", "Keep fewer.")
+        # Each is compiled into the step, as a load, a sum or a test and a choice, and a store.
+        running = 4 * len(self.columns) * len({"mean", "min", "max"} & {*self.measures})
+        unit, advice = "operations a step for mean, min and max", "Use fewer outputs or measures."
+        yield from limits.check("max_model_size", running, unit, "/outputs", advice)

@@ -30,6 +30,8 @@ from epimap.analysis.iteration.start import (
 from epimap.analysis.notices import Notice
 from epimap.analysis.solutions.region import box_of
 from epimap.analysis.solutions.roots import MOST_CYCLES, Roots, Search
+from epimap.errors import RequestError
+from epimap.limits import Limits
 from epimap.models.model import Model
 from epimap.models.tape import Array, Values
 from epimap.requests.long_run import CyclesRequest, EquilibriaRequest
@@ -83,6 +85,7 @@ def bounds_of(search: Search) -> dict[str, list[float]]:
 def cycles(request: CyclesRequest) -> Cycles:
     model, period = after_the_changes(request.built), request.period
     search = search_in(model, request, {})
+    _require_short_lap(search.orbits, period)
     roots, start = search.cycles(period), starting_values(model)
     found = [
         _described(search.orbits, start, path, period, continuum)
@@ -97,6 +100,17 @@ def cycles(request: CyclesRequest) -> Cycles:
         visited = search.orbits.visited(path[0], len(path))
         warnings += probability_notices(model.system, visited, "on a cycle that is listed")
     return Cycles(period, found, False, bounds_of(search), list(dict.fromkeys(warnings)))
+
+
+def _require_short_lap(orbits: Orbits, period: int) -> None:
+    """State and season repeat together only after a lap, and each of its steps has a Jacobian."""
+    season = orbits.season.period or 1
+    lap = math.lcm(period, season)
+    if lap > max(period, season):
+        numbers, unit = lap * len(orbits.system.variables) ** 2, f"numbers for a lap of {lap} steps"
+        advice = f"Use a period that is a multiple of the season's {season} steps."
+        if faults := [*Limits.current().check("max_numbers", numbers, unit, "/period", advice)]:
+            raise RequestError(faults)
 
 
 def shown_round(orbits: Orbits, start: Values, path: Array) -> dict[str, Array]:
