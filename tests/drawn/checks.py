@@ -82,9 +82,9 @@ class Draw:
     def check_thresholds(self):
         found = self.thresholds
         if not self.alive():
-            # Vectors may outlive their hosts.
-            ends = ("disease_free", "undetermined") if "U" in self.loop.names else ("extinction",)
-            assert found.outcome in ends
+            # Vectors may outlive their hosts, and more hosts might last with the disease.
+            ends = ("disease_free", "bistable", "undetermined")
+            assert found.outcome in (ends if "U" in self.loop.names else ("extinction",))
         elif self.at_rest():
             host = self.hosts[-1].tolist()
             R0, factor = self.loop.R0(host, self.typed.new_in), self.loop.growth_factor(host)
