@@ -121,7 +121,8 @@ class Draw:
         ends, host = {frozenset(self.survivors)}, self.hosts[-1]
         for each in epimap.equilibria(**self.request).equilibria if self.season == 1 else ():
             if each.stability == "stable" and None not in (x := self.state(each.state)):
-                ends.add(frozenset(self.loop.survivors(self.loop.settled(x)) or ()))
+                path = self.loop.settled(x)
+                ends.add(frozenset(() if path is None else self.loop.survivors(path) or ()))
         for share in (1e-9, 0.02, 0.5, 0.95):
             for weights in ([1, 1e-6], [1e-6, 1])[: len(self.epidemic.strains)]:
                 x = host.copy()

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from epimap.analysis.attractors.periods import Settled, settle
+from epimap.analysis.attractors.persistence import VANISHING
 from epimap.analysis.epidemiology.disease_free import drifts, host_ends, host_start, with_no_disease
 from epimap.analysis.iteration.growth import cycle_exponents
 from epimap.analysis.iteration.newton import largest
@@ -101,7 +102,18 @@ def lyapunov(
         if not at.size:
             break
     tally["slow"] += at.size
+    if system.structure.singular:
+        found[(found > 0) & _lost_a_host(system, states)] = np.nan
     return found
+
+
+def _lost_a_host(system: System, states: Array) -> Mask:
+    """Vectors can outlive their hosts, and a share of those is then 0/0 and has no slope."""
+    lost = np.zeros(len(states), dtype=bool)
+    for name, origin in system.structure.origins.items():
+        inside = np.isin(system.variables, [name, *origin.susceptible])
+        lost |= largest(states[:, inside]) < VANISHING
+    return lost
 
 
 def _creeping(orbits: Orbits, states: Array, at: Indexes) -> Indexes:
