@@ -9,7 +9,7 @@ METHODS = (*_ROUTED, "HEAD")
 
 
 def methods_of(router: Router, path: str) -> list[str]:
-    """None where there is no such route. `path` has no proxy's prefix."""
+    """Empty where there is no such route. `path` has no proxy's prefix."""
     found = set()
     for route in router.routes:
         for method in ["GET"] if isinstance(route, Mount) else _ROUTED:

@@ -1,7 +1,7 @@
 """The compiled path: repeat a set of updates on many points at once."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
@@ -19,23 +19,22 @@ _before_compiling: ContextVar[Callable[[], None]] = ContextVar("compiling", defa
 
 
 @contextmanager
-def interruptible(check: Callable[[], None]) -> Iterator[None]:
+def _hooked(hook: ContextVar[Callable[[], None]], check: Callable[[], None]) -> Iterator[None]:
+    token = hook.set(check)
+    try:
+        yield
+    finally:
+        hook.reset(token)
+
+
+def interruptible(check: Callable[[], None]) -> AbstractContextManager[None]:
     """Call `check` a few times a second while kernels run; it stops them by raising."""
-    token = _checkpoint.set(check)
-    try:
-        yield
-    finally:
-        _checkpoint.reset(token)
+    return _hooked(_checkpoint, check)
 
 
-@contextmanager
-def before_compiling(check: Callable[[], None]) -> Iterator[None]:
+def before_compiling(check: Callable[[], None]) -> AbstractContextManager[None]:
     """Call `check` before any use of the compiler, which may have to be waited for."""
-    token = _before_compiling.set(check)
-    try:
-        yield
-    finally:
-        _before_compiling.reset(token)
+    return _hooked(_before_compiling, check)
 
 
 def checkpoint() -> None:

@@ -1,6 +1,5 @@
 """The disease-free state: where the host starts without the disease, and its equilibrium."""
 
-import math
 from functools import lru_cache, reduce
 
 import numpy as np
@@ -52,7 +51,7 @@ def cured_state(system: System, values: Values, count: int = 1) -> Array:
 
 def trends(orbits: Orbits, states: Array, steps: int) -> Array:
     """(time, orbit, variable): how each state changes over eight spans of about `steps`."""
-    unit = math.lcm(orbits.season.period or 1, 2)
+    unit = orbits.season.lap(2)
     span = unit * -(-steps // unit)
     return np.diff(orbits.path(states, 8 * span, span), axis=0)
 

@@ -1,5 +1,6 @@
 """Whether, and how often, a model's dependence on time repeats."""
 
+import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -26,6 +27,10 @@ class Season:
     period: int | None = 1
     """None where it is not seen to repeat within `LONGEST_SEASON` steps."""
     begins: int = 0
+
+    def lap(self, period: int) -> int:
+        """The steps after which a cycle of this period and the season both repeat."""
+        return math.lcm(period, self.period or 1)
 
     def clock(self, t: Any) -> dict[str, Any]:
         """A clock that shows the step `t`, and runs round one season once that has begun."""

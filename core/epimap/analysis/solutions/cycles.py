@@ -1,6 +1,5 @@
 """The cycles of one period, stable or not."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -105,7 +104,7 @@ def cycles(request: CyclesRequest) -> Cycles:
 def _require_short_lap(orbits: Orbits, period: int) -> None:
     """State and season repeat together only after a lap, and each of its steps has a Jacobian."""
     season = orbits.season.period or 1
-    lap = math.lcm(period, season)
+    lap = orbits.season.lap(period)
     if lap > max(period, season):
         numbers, unit = lap * len(orbits.system.variables) ** 2, f"numbers for a lap of {lap} steps"
         advice = f"Use a period that is a multiple of the season's {season} steps."
@@ -132,7 +131,7 @@ def _described(orbits: Orbits, start: Values, path: Array, period: int, continuu
 
 def _stretches(search: Search, period: int) -> bool:
     """Whether a small change to the start's own orbit grows greatly in one period, as in chaos."""
-    orbits, lap = search.orbits, math.lcm(period, search.orbits.season.period or 1)
+    orbits, lap = search.orbits, search.orbits.season.lap(period)
     states = orbits.path(orbits.advance(search.starts, lap * -(-1024 // lap)), 7 * lap, lap)[:, 0]
     radii = spectral_radii(orbits.lap(states, lap)[1])
     return bool(np.median(radii) > _VERY_UNSTABLE)
@@ -155,7 +154,8 @@ def _warnings(search: Search, roots: Roots, period: int, found: list[Cycle]) -> 
         yield Notice(
             "undefined",
             f"The season has {season} steps, so a cycle of {period} must be one that it does not "
-            f"affect. Eigenvalues are over {math.lcm(period, season)} steps. Try period {season}.",
+            f"affect. Eigenvalues are over {search.orbits.season.lap(period)} steps. "
+            f"Try period {season}.",
         )
     if any(each.stability is None for each in found):
         yield Notice("undefined", "A Jacobian is not finite, so its eigenvalues are left out.")

@@ -4,7 +4,6 @@ No search of this kind can prove that it has found them all. It goes on in round
 brings nothing new, or its work is spent.
 """
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -97,7 +96,7 @@ class Search:
     def cycles(self, period: int, share: float = 1.0, *, exactly: bool = True) -> Roots:
         """Those of this period, `exactly` or less, for a `share` of a direct call's work."""
         system, cases = self.orbits.system, len(self.starts)
-        size, lap = len(system.variables), math.lcm(period, self.orbits.season.period or 1)
+        size, lap = len(system.variables), self.orbits.season.lap(period)
         per_seed = _ITERATIONS * (lap * size * 3 * system.operations + 400 * size + size**3)
         left, roots, first = max(int(share * _OPERATIONS / per_seed), 8 * cases), Roots(), True
         count = min(max(1024, 128 * cases), left)
