@@ -9,7 +9,7 @@ DRAWS := 5000
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIP_OPTIONS) -c constraints.txt
 
-.PHONY: serve test draws lint benchmark openapi gallery
+.PHONY: serve test draws releases lint benchmark openapi gallery
 
 serve: .venv/.runs
 	exec $(BIN)/epimap serve --host $(HOST) --port $(PORT)
@@ -19,6 +19,9 @@ test: .venv/.develops
 
 draws: .venv/.develops
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.drawn.checks $(DRAWS)
+
+releases: .venv/.develops
+	RELEASES=1 $(BIN)/python -m pytest tests/jobs/test_releases.py
 
 lint: .venv/.develops
 	$(BIN)/ruff check

@@ -5,5 +5,5 @@ from epimap_client.errors import EpimapError, JobError, ServiceError, Unreachabl
 from epimap_client.job import Job
 from epimap_client.result import Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Client", "EpimapError", "Job", "JobError", "Result", "ServiceError", "UnreachableError"]

@@ -26,6 +26,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         yield
     finally:
         service.backlog.close()
+        service.paperwork.close()
         service.runner.stop()
         service.store.close()
 

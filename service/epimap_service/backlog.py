@@ -1,4 +1,4 @@
-"""The threads that compute direct calls, and the bound on the calls that wait for them."""
+"""The threads that compute while a caller waits, and the bound on the calls that wait for them."""
 
 import asyncio
 import threading
@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from starlette.requests import ClientDisconnect
 
-from epimap.kernels.recurrence import interruptible
+from epimap.kernels.checkpoints import interruptible
 from epimap_service.settings import Settings
 from epimap_workers.store import QuotaError
 
@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 
 class Backlog:
-    """Apart from the threads that answer about jobs. Use it from the event loop only.
+    """Use it from the event loop only.
 
     Each key has threads of its own, so its calls wait only for one another.
     """
@@ -46,7 +46,7 @@ class Backlog:
     async def run(
         self, owner: str, compute: Callable[[], T], hang_up: Callable[[], Awaitable[None]]
     ) -> T:
-        """For a call that has just been admitted. It is stopped if `hang_up` returns first."""
+        """`compute` is stopped if `hang_up` returns first."""
         if owner not in self._threads:
             self._threads[owner] = ThreadPoolExecutor(self._each, "epimap-direct")
         unwanted = threading.Event()

@@ -29,6 +29,8 @@ class Service:
     store: Store
     runner: Runner
     backlog: Backlog
+    paperwork: Backlog
+    """For reading a job's request and putting its result together, which can take seconds too."""
     metrics: Metrics
 
 
@@ -43,7 +45,9 @@ def open_service(settings: Settings) -> Service:
         _celery(url.get_secret_value(), settings) if url else _embedded(settings)
     )
     backlog = Backlog(settings)
-    return Service(settings, store, runner, backlog, Metrics(store, backlog, workers))
+    return Service(
+        settings, store, runner, backlog, Backlog(settings), Metrics(store, backlog, workers)
+    )
 
 
 def _embedded(settings: Settings) -> BackEnd:

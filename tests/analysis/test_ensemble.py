@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import epimap
+from epimap.analysis.stochastic import chain_binomial
 from epimap.analysis.stochastic.ensemble import Ensemble
 from epimap.library import complete
 from epimap.output.forms import encode
@@ -67,7 +68,7 @@ def test_in_a_large_population_the_mean_is_the_map(options, given, initial):
 
 def test_one_seed_gives_one_result_for_any_chunks():
     request = EnsembleRequest(model=BARRERA, steps=5, runs=20000, seed=7)
-    works = [Ensemble(request, size) for size in (1, 10000, 10**6)]
+    works = [Ensemble(request, size) for size in (7, 10000, 10**6)]
     assert len({work.chunks for work in works}) == 3
     assert len({b"".join(encode(complete(work), "json")) for work in works}) == 1
 
@@ -124,5 +125,52 @@ def test_the_bytes_reserved_cover_those_stored(outputs, births, steps, runs):
     model |= {"definitions": {"share": "I/(S + I)"}, "parameters": {"b": births}}
     request = {"model": model, "initial": {"S": 10**6}, "outputs": outputs, "seed": 1}
     work = Ensemble(EnsembleRequest(**request, steps=steps, runs=runs))
-    stored = sum(len(x) for i in range(work.chunks) for x in work.run(i).values())
-    assert stored <= work.result_bytes < 1.1 * stored + 2000
+    chunks = [work.run(i) for i in range(work.chunks)]
+    stored = sum(len(x) for parts in chunks for x in parts.values())
+    stored += len(work.summary(lambda i, name: chunks[i][name]))
+    assert stored <= work.stored_bytes < 1.1 * stored + 2000
+
+
+def test_a_run_does_not_depend_on_the_steps_and_runs_that_follow():
+    request = {"model": BARRERA, "initial": {"S": 900, "I": 100}, "seed": 2**64 - 1}
+    longer = epimap.ensemble(**request, steps=40, runs=1)
+    for steps, runs in ((7, 1), (23, 200)):
+        assert (
+            epimap.ensemble(**request, steps=steps, runs=runs).final["I"][0]
+            == longer.mean["I"][steps]
+        )
+
+
+@pytest.mark.parametrize("outputs", [None, ["I", "new_infections"]])
+def test_pauses_for_checkpoints_change_no_draw(monkeypatch, outputs):
+    request = {"model": BARRERA, "steps": 11, "runs": 70, "seed": 3, "outputs": outputs}
+    whole = b"".join(encode(epimap.ensemble(**request), "json"))
+    for operations in (1, 10**6):
+        monkeypatch.setattr(chain_binomial, "_OPERATIONS_BETWEEN_CHECKS", operations)
+        assert b"".join(encode(epimap.ensemble(**request), "json")) == whole
+
+
+@pytest.mark.parametrize(("steps", "columns"), [(10, 1), (10, 900), (2000, 300), (10**6, 1)])
+def test_a_chunk_holds_few_numbers_whatever_the_steps_and_columns(steps, columns):
+    shares = {f"y{i}": f"I/(S + I + {i})" for i in range(columns)}
+    model = flows([{"from": "S", "to": "I", "probability": 0.1}], definitions=shares)
+    fields = {"model": model, "initial": {"S": 9}, "outputs": list(shares), "runs": 10**6}
+    work = Ensemble(EnsembleRequest(**fields, steps=steps))
+    assert work.chunk_size * steps * columns <= 2**21
+    assert work.brief
+
+
+def test_reed_frost_final_sizes_match_their_closed_forms():
+    p, q, runs = 0.3, 0.7, 200_000
+    stage = [{"from": "S", "to": "I", "probability": "1 - q^I"}, {"from": "I", "probability": 1}]
+    model = flows(stage, parameters={"q": q})
+    left = epimap.ensemble(model=model, initial={"S": 3, "I": 1}, steps=4, runs=runs, seed=1)
+    chances = [q**3, 3 * p * q**4, 3 * p**2 * q**3 * (1 + 2 * q)]
+    counts = np.bincount(3 - left.final["S"].astype(int))
+    assert stats.chisquare(counts, runs * np.array([*chances, 1 - sum(chances)])).pvalue > 1e-3
+
+
+def test_a_tiny_chance_of_staying_keeps_its_digits():
+    model = flows([{"from": "S", "to": "I", "rate": 37}])
+    found = epimap.ensemble(model=model, initial={"S": 2**53}, steps=1, runs=40_000, seed=1)
+    assert found.mean["S"][1] == pytest.approx(2**53 * math.exp(-37), rel=0.02)

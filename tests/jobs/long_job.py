@@ -21,9 +21,9 @@ ENDLESS = chaotic(1, 1, 10**11)
 """One chunk of many minutes."""
 
 
-def under_way(server, request=LONG):
+def under_way(server, request=LONG, path="/sweeps"):
     """Submit a job, and return its id once some of its chunks are stored and some are not."""
-    id = server.submit(request)
+    id = server.submit(request, path)
     until(lambda: server.job(id)["progress"]["done"])
     assert server.job(id)["status"] == "running"
     return id

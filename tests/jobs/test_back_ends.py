@@ -76,16 +76,16 @@ def test_sigterm_hands_back_a_long_chunk_and_cancelling_interrupts_it(server):
     assert server.worker.stop() in (0, -signal.SIGTERM)
     assert all(chunks(server.worker, id, "Chunk handed back") for id in ids)
 
-    # The two take both runners again, so the small job runs only once they are interrupted.
+    # The two take both runners again, and a small job overtakes them.
     server.worker.start()
     until(lambda: all(len(chunks(server.worker, id, "Chunk started")) == 2 for id in ids))
-    small = server.submit(plane(2, 2))
+    assert server.result(server.submit(plane(2, 2))).is_success
     for id in ids:
         assert chunks(server.worker, id, "Chunk started")[-1]["attempt"] == 1
         assert server.http.get(f"/jobs/{id}/result").status_code == 409
         assert server.http.post(f"/jobs/{id}/cancel").json()["status"] == "dismissed"
         assert "cancelled" in server.http.get(f"/jobs/{id}/result").json()["detail"]
-    assert server.result(small).is_success
+    until(lambda: all(len(chunks(server.worker, id, "Chunk handed back")) == 2 for id in ids))
 
 
 def test_direct_calls_and_small_jobs_go_on_beside_a_huge_job(server):

@@ -12,7 +12,7 @@ from epimap_workers.dispatch import QUEUE, TASK, celery_app
 from epimap_workers.jobs import submit
 from epimap_workers.redis_store import RedisStore
 from epimap_workers.store import Quota
-from tests.jobs.long_job import ENDLESS, LONG, chunks, finished, under_way
+from tests.jobs.long_job import ENDLESS, HUGE, LONG, chunks, finished, under_way
 from tests.samples import BARRERA, plane
 from tests.servers import EPIMAP, Server, Worker, environment, until
 
@@ -135,6 +135,27 @@ def test_redis_fills(lab, undisturbed):
     assert lab.http.delete(f"/jobs/{spare}").status_code == 204
     lab.redis.client.config_set("maxmemory", 0)
     assert finished(lab, id) == undisturbed
+
+
+def test_a_redis_that_stays_full_fails_its_jobs_and_keeps_the_old_ones(lab):
+    before = lab.result(kept := lab.submit(plane(3, 3))).content
+    id = under_way(lab, HUGE)
+    lab.redis.client.config_set("maxmemory", 1)
+    try:
+        assert "maxmemory" in lab.job(id, wait=100)["error"]
+        assert lab.result(kept).content == before
+        assert lab.http.delete(f"/jobs/{kept}").status_code == 204
+    finally:
+        lab.redis.client.config_set("maxmemory", 0)
+
+
+def test_a_worker_ignores_celery_s_variables_and_ends_on_sighup(redis, tmp_path):
+    worker = Worker(tmp_path, redis_url=redis.url)
+    worker.environment |= {"CELERY_RESULT_BACKEND": "none-such", "CELERY_BROKER_URL": "memory://"}
+    with worker, Server(tmp_path, redis_url=redis.url) as server:
+        assert server.result(server.submit(plane(2, 2))).is_success
+        under_way(server, HUGE)
+        assert worker.stop(signal.SIGHUP) == 0
 
 
 def test_a_job_whose_messages_were_never_published(lab, undisturbed):

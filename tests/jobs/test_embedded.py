@@ -2,14 +2,16 @@
 
 import re
 import resource
+import shutil
 import sqlite3
 import sys
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
 from epimap_workers.sqlite_store import SqliteStore
-from epimap_workers.store import StoreError
+from epimap_workers.store import Job, Quota, StoreError, StoreFullError
 from tests.jobs.long_job import chaotic
 from tests.samples import plane
 from tests.servers import EPIMAP, Server, until
@@ -67,3 +69,21 @@ def test_a_full_disk_fails_the_job_with_a_reason_and_harms_no_other(tmp_path, ro
         limit_files(-1)
         assert server.result(server.submit(plane(2, 2))).is_success
         assert until(lambda: server.job(id)["finished"])
+
+
+def test_jobs_leave_the_disk_enough_room_to_delete_them(tmp_path, monkeypatch):
+    def used():
+        return sum(file.stat().st_size for file in tmp_path.iterdir())
+
+    disk, chunk = 64 * 2**20, bytes(2**22)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=disk - used()))
+    with closing(SqliteStore(tmp_path / "jobs.sqlite", 3600)) as store:
+        store.add(Job("a", "", "sweep", 1, 99, 1, 0.0), b"{}", Quota(9, 9))
+        with pytest.raises(StoreFullError, match="bytes are free"):  # noqa: PT012
+            while True:
+                store.put(store.claim(60), {"x": chunk})
+                assert used() < disk - 2**22
+        store.delete("a")
+        store.expire()
+        assert used() < 2**22
+        store.check()

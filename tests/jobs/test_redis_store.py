@@ -7,11 +7,13 @@ from itertools import count
 import pytest
 
 from epimap.requests.sweep import SweepRequest
+from epimap_workers import runner
 from epimap_workers.jobs import submit
 from epimap_workers.redis_store import RedisStore
 from epimap_workers.runner import run_next
 from epimap_workers.store import Job, Quota, StoreError
 from tests.samples import plane
+from tests.servers import until
 
 MIB = 2**20
 
@@ -54,6 +56,22 @@ def test_a_full_redis_takes_no_chunk_but_keeps_leases_and_lets_jobs_go(store, re
     assert (store.job("a").status, store.job("a").done) == ("dismissed", 0)
     store.delete("a")
     assert store.jobs("me", 10, 0) == []
+
+
+def test_a_redis_that_stays_full_fails_its_newest_jobs_until_there_is_room(store, redis):
+    for id in ("done", "old", "new"):
+        add(store, id, total=1 + (id != "done"))
+        store.put(store.claim(60), {"x": bytes(8 * MIB)})
+    assert store.shed(0) == []
+    until(lambda: redis.client.info("memory")["used_memory"] < 40 * MIB)
+    used = redis.client.info("memory")
+    redis.client.config_set(
+        "maxmemory", used["used_memory"] - used["mem_not_counted_for_evict"] - MIB
+    )
+    assert store.shed(3600) == []
+    assert store.shed(0) == ["new"]
+    assert "maxmemory" in store.job("new").error
+    assert [store.job(id).status for id in ("done", "old")] == ["successful", "running"]
 
 
 def test_a_redis_that_evicts_is_refused(store, redis):
@@ -107,7 +125,8 @@ def test_a_chunk_of_many_thousands_of_parts_is_stored(store):
     assert (store.job("a").status, store.part("a", 0, "19999")) == ("successful", b"19999")
 
 
-def test_an_error_that_cannot_pass_fails_the_job_with_its_reason(store, redis):
+def test_an_error_that_cannot_pass_fails_the_job_with_its_reason(store, redis, monkeypatch):
+    monkeypatch.setattr(runner, "RENEW_SECONDS", 0.01)
     request = SweepRequest(**plane(2, 2))
     id = submit(store, "sweep", request, owner="", key=None, quota=Quota(9, 10**9)).id
     redis.client.set(f"epimap:parts:{id}", "not a hash")

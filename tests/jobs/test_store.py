@@ -54,6 +54,29 @@ def test_jobs_take_turns(store):
     assert [store.claim(60).job for _ in range(5)] == ["small", "large", "small", "large", "large"]
 
 
+def test_a_summary_waits_for_the_other_chunks(store):
+    add(store, "a", total=3, summarised=True)
+    first, second = store.claim(60), store.claim(60)
+    store.put(second, {"x": b""})
+    assert store.claim(60) is None
+    store.put(first, {"x": b""})
+    last = store.claim(60)
+    assert (last.index, store.claim(60), store.job("a").status) == (2, None, "running")
+    store.put(last, {"x": b""})
+    assert store.job("a").status == "successful"
+
+
+def test_a_runner_with_paused_chunks_gets_only_brief_ones_of_other_jobs(store):
+    add(store, "long", total=9)
+    add(store, "paused", total=9, brief=True)
+    for lease in [store.claim(60), store.claim(60)]:
+        store.release(lease)
+    assert store.claim(60, ["paused"]) is None
+    add(store, "brief", brief=True)
+    store.release(lease := store.claim(60, ["paused"]))
+    assert (lease.job, store.claim(60, ["paused"])) == ("brief", lease)
+
+
 def test_a_dismissed_job_gives_and_takes_no_more_chunks(store):
     add(store, "a", total=3)
     lease = store.claim(0)

@@ -1,16 +1,26 @@
-"""Chunks as format 1 lays them out, written here byte by byte, still give their results."""
+"""Chunks as format 1 lays them out, written here byte by byte, still give their results.
+
+`test_releases.py` checks the same against the released code itself.
+"""
 
 import io
+import sqlite3
 import struct
+from contextlib import closing
 
 import numpy as np
 
 from epimap.analysis.stochastic.ensemble import Ensemble
 from epimap.analysis.sweeps.sweep import Sweep
+from epimap.library import complete
 from epimap.output.tree import loaded
 from epimap.requests.ensemble import EnsembleRequest
 from epimap.requests.sweep import SweepRequest
-from tests.samples import LOGISTIC_MAP, typed
+from epimap_workers import sqlite_store
+from epimap_workers.jobs import result_of
+from epimap_workers.redis_store import RedisStore
+from epimap_workers.runner import run_next
+from tests.samples import LOGISTIC_MAP, plane, typed
 
 
 def test_a_sweep_with_basins():
@@ -54,3 +64,49 @@ def test_an_ensemble_in_slabs():
     found = Ensemble(request, runs).result(lambda _, name: parts[name])
     assert found.mean["T"].tolist() == [1, 3, 7]
     assert [(each.code, each.step) for each in found.warnings] == [("negative_recruitment", 1)]
+
+
+def test_an_ensemble_goes_on_with_numpy_s_draws_in_groups():
+    model = {"family": "flows", "compartments": ["S"], "stages": [[{"to": "S", "count": 5}]]}
+    request = EnsembleRequest(model=model, initial={"S": 0}, steps=1, runs=2**13 + 9, seed=4)
+    seeds = np.random.SeedSequence(4, spawn_key=[1])
+    second_group = np.random.Generator(np.random.PCG64(seeds)).poisson(5, 9)
+    for size in (2**13, 2**16):
+        final = loaded(complete(Ensemble(request, size, format=1))).final["S"]
+        np.testing.assert_array_equal(final[-9:], second_group)
+
+
+REQUEST = SweepRequest(**plane(2, 2, measures=["basin"]))
+JOB = {"id": "a", "owner": "", "kind": "sweep", "chunk_size": 2, "total": 2, "size": 99}
+JOB |= {"created": 1.0, "fingerprint": "", "status": "running", "done": 1, "issued": 1}
+
+
+def first_chunk():
+    return Sweep(REQUEST, 2).run(0) | {"stamp": b"Epimap"}
+
+
+def finishes(store):
+    assert run_next(store, lambda: False)
+    job = store.job("a")
+    assert (job.status, job.format, job.total) == ("successful", 1, 2)
+    assert result_of(store, job).attractors == complete(Sweep(REQUEST)).attractors
+
+
+def test_a_half_done_job_in_sqlite(tmp_path):
+    with closing(sqlite3.connect(path := tmp_path / "jobs.sqlite")) as db, db:
+        db.executescript(sqlite_store._FORMAT_1 + "PRAGMA user_version = 1")
+        db.execute(f"INSERT INTO jobs {tuple(JOB)} VALUES {tuple(JOB.values())}")
+        db.execute("INSERT INTO requests VALUES ('a', ?)", [REQUEST.model_dump_json().encode()])
+        db.executemany("INSERT INTO parts VALUES ('a', 0, ?, ?)", first_chunk().items())
+    with closing(sqlite_store.SqliteStore(path, 3600)) as store:
+        finishes(store)
+
+
+def test_a_half_done_job_in_redis(redis):
+    redis.client.mset({"epimap:format": 1, "epimap:request:a": REQUEST.model_dump_json()})
+    redis.client.hset("epimap:job:a", mapping=JOB | {"keep": 3600})
+    redis.client.hset("epimap:parts:a", mapping={f"0/{k}": x for k, x in first_chunk().items()})
+    redis.client.sadd("epimap:active", "a")
+    redis.client.zadd("epimap:turns", {"a": 1})
+    with closing(RedisStore(redis.url)) as store:
+        finishes(store)

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 
 from epimap.analysis.iteration.stepping import state_step, whole_tangent
-from epimap.kernels.recurrence import Recurrence, interruptible
+from epimap.kernels.checkpoints import interruptible
+from epimap.kernels.recurrence import Recurrence
 from epimap.models.expression import symbol
 from epimap.models.tape import Tape
 from epimap.requests.request import ModelRequest

@@ -4,6 +4,7 @@ import ctypes
 import logging
 import multiprocessing
 import os
+import signal
 import socket
 from contextlib import closing
 from typing import Any
@@ -24,6 +25,11 @@ _UPLOAD_SECONDS = 30
 
 def _say(message: str, *_: Any) -> None:
     logging.getLogger("celery").warning(message)
+
+
+def _stop_on_hang_up(**_: Any) -> None:
+    """Celery would restart itself, but only after a task that never ends while there is work."""
+    signal.signal(signal.SIGHUP, signal.getsignal(signal.SIGTERM))
 
 
 def work(url: str, concurrency: int) -> int:
@@ -66,6 +72,7 @@ def work(url: str, concurrency: int) -> int:
 
     app.steps["consumer"].add(Beat)
     signals.worker_shutting_down.connect(stop, weak=False)
+    signals.worker_ready.connect(_stop_on_hang_up, weak=False)
     # Celery leaves logging alone if anything listens to this.
     signals.setup_logging.connect(lambda **_: None, weak=False)
     # On a signal it prints past the logs, and has no setting against that.

@@ -7,6 +7,7 @@ does every service and worker once a second while the store has work.
 """
 
 import logging
+import os
 import socket
 import threading
 from typing import Any
@@ -17,7 +18,7 @@ from redis import RedisError
 from redis.connection import parse_url
 
 from epimap_workers.redis_store import RedisStore
-from epimap_workers.runner import surviving
+from epimap_workers.runner import PATIENCE, surviving
 from epimap_workers.store import StoreError
 
 TASK = "epimap.run_next"
@@ -36,13 +37,15 @@ log = logging.getLogger(__name__)
 
 
 def celery_app(url: str) -> Celery:
+    # Celery would let these override the settings below, and send our password to another broker.
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        del os.environ[name]
     place: dict[str, Any] = parse_url(url)  # type: ignore[no-untyped-call]
     secure = {name: value for name, value in place.items() if name.startswith("ssl_")}
     app = Celery("epimap", set_as_current=False)
     app.conf.update(
-        # Celery logs the address, and lets CELERY_BROKER_URL override a plain broker_url.
-        broker_read_url=(address := _address(place)),
-        broker_write_url=address,
+        # Celery logs the address, so the password is kept apart.
+        broker_url=_address(place),
         broker_user=place.get("username"),
         broker_password=place.get("password"),
         # kombu would otherwise accept any certificate.
@@ -88,6 +91,8 @@ def call_workers(app: Celery, store: RedisStore) -> None:
 def tick(app: Celery, store: RedisStore) -> None:
     with surviving():
         store.expire()
+        for id in store.shed(PATIENCE * TICK_SECONDS):
+            log.error("The job failed, since Redis has stayed full.", extra={"job_id": id})
         if store.has_work():
             call_workers(app, store)
 

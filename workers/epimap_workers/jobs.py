@@ -9,30 +9,34 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from epimap.analysis.chunks import Work
+from epimap.analysis.chunks import FORMAT_VERSION, PART_BYTES, Parts, Work
 from epimap.analysis.notices import Notice
 from epimap.analysis.stochastic.ensemble import Ensemble, EnsembleResult
 from epimap.analysis.sweeps.sweep import Sweep, SweepResult
+from epimap.kernels.compiler import processor
 from epimap.reading.wording import listed, shown
 from epimap.requests.ensemble import EnsembleRequest
 from epimap.requests.request import ModelRequest
 from epimap.requests.sweep import SweepRequest
-from epimap_workers.store import Job, KeyReusedError, Quota, Store
+from epimap.version import __version__
+from epimap_workers.store import Job, KeyReusedError, Lease, Quota, Store
 
 STAMP = "stamp"
 """The part of each chunk that names the processor and the version that made it."""
+SUMMARY = "summary"
+"""The part of a summarised job's last chunk."""
 
 
 @dataclass(frozen=True)
 class Kind:
     request: type[ModelRequest]
-    work: Callable[[Any, int | None], Work]
-    """From a request and, for a stored job, its chunk size."""
+    work: Callable[[Any, int | None, int], Work]
+    """From a request, its chunk size if it is stored, and its format."""
     result: type
 
 
 KINDS = {
-    "sweep": Kind(SweepRequest, Sweep, SweepResult),
+    "sweep": Kind(SweepRequest, lambda request, size, _: Sweep(request, size), SweepResult),
     "ensemble": Kind(EnsembleRequest, Ensemble, EnsembleResult),
 }
 
@@ -40,7 +44,8 @@ KINDS = {
 def submit(
     store: Store, kind: str, request: ModelRequest, *, owner: str, key: str | None, quota: Quota
 ) -> Job:
-    work = KINDS[kind].work(request, None)
+    work = KINDS[kind].work(request, None, FORMAT_VERSION)
+    total = work.chunks + work.summarised
     # Defaults are stored too, so that a job means the same under any later release.
     data = request.model_dump()
     canonical = json.dumps([kind, request.identity()], sort_keys=True).encode()
@@ -50,11 +55,14 @@ def submit(
         owner=owner,
         kind=kind,
         chunk_size=work.chunk_size,
-        total=work.chunks,
-        size=len(stored) + work.result_bytes,
+        total=total,
+        size=len(stored) + work.stored_bytes + 2 * total * PART_BYTES,
         created=time.time(),
         key=key,
         fingerprint=hashlib.sha256(canonical).hexdigest(),
+        format=FORMAT_VERSION,
+        brief=work.brief,
+        summarised=work.summarised,
     )
     job = store.add(new, stored, quota)
     if job.fingerprint != new.fingerprint:
@@ -68,13 +76,23 @@ def submit(
 def work_of(store: Store, job: Job) -> Work:
     # The limits were checked when the job was accepted, and may be lower here and now.
     kind = KINDS[job.kind]
-    return kind.work(kind.request.model_validate(json.loads(store.request(job.id))), job.chunk_size)
+    request = kind.request.model_validate(json.loads(store.request(job.id)))
+    return kind.work(request, job.chunk_size, job.format)
+
+
+def run_chunk(store: Store, lease: Lease, work: Work) -> Parts:
+    if lease.index < work.chunks:
+        parts = work.run(lease.index)
+    else:
+        parts = {SUMMARY: work.summary(partial(store.part, lease.job))}
+    return parts | {STAMP: f"Epimap {__version__} on {processor()[0]}".encode()}
 
 
 def result_of(store: Store, job: Job) -> Any:
     """A successful job's result. Its large arrays are read from the store as they are used."""
-    result = work_of(store, job).result(partial(store.part, job.id))
-    stamps = sorted({store.part(job.id, index, STAMP).decode() for index in range(job.total)})
+    work, read = work_of(store, job), partial(store.part, job.id)
+    result = work.result(read, read(work.chunks, SUMMARY) if job.summarised else None)
+    stamps = sorted({read(index, STAMP).decode() for index in range(work.chunks)})
     if len(stamps) == 1:
         return result
     mixed = Notice(

@@ -7,6 +7,7 @@
 local FORMAT = tonumber(ARGV[1])
 local ALLOCATOR_SLACK = 1.25 -- jemalloc rounds a value's size up by as much as this
 local USABLE = 0.9           -- of maxmemory; the rest is for connections and the queue
+local FULL = 0.99            -- of maxmemory; past this, Redis may refuse the next message
 local UNSERVED = -2 ^ 52     -- puts a job that has had no turn before all that have
 
 local clock = redis.call('TIME')
@@ -62,22 +63,30 @@ local function finish(id, status)
   on('ZADD', 'expiry', expires, id)
 end
 
--- Why Redis cannot be trusted with `size` more bytes, or nil. Active jobs have their room
--- promised, so a job that is accepted can finish.
-local function no_room(size)
+-- Redis's maxmemory, which is 0 for none, what counts against it, and its policy.
+local function memory()
   local info = redis.call('INFO', 'memory')
   local function reading(name)
     return string.match(info, '\n' .. name .. ':(%S+)')
   end
-  local most = tonumber(reading('maxmemory'))
+  local used = reading('used_memory') - reading('mem_not_counted_for_evict')
+  return tonumber(reading('maxmemory')), used, reading('maxmemory_policy')
+end
+
+local function is_full()
+  local most, used = memory()
+  return most > 0 and used > most * FULL
+end
+
+-- Why Redis cannot be trusted with `size` more bytes, or nil. Active jobs have their room
+-- promised, so a job that is accepted can finish.
+local function no_room(size)
+  local most, used, policy = memory()
   if most == 0 then return nil end
-  if string.find(reading('maxmemory_policy'), '^allkeys') then
-    return {'evicting', reading('maxmemory_policy')}
-  end
-  local free = most * USABLE - reading('used_memory') + reading('mem_not_counted_for_evict')
-  free = free / ALLOCATOR_SLACK
+  if string.find(policy, '^allkeys') then return {'evicting', policy} end
+  local free = (most * USABLE - used) / ALLOCATOR_SLACK
   for _, id in ipairs(on('SMEMBERS', 'active')) do
-    free = free - number(id, 'size') * chunks_left(id) / number(id, 'total')
+    free = free - math.max(number(id, 'size') - (number(id, 'stored') or 0), 0)
   end
   if size > free then return {'full', size, math.max(free, 0), most} end
 end
@@ -155,11 +164,13 @@ local function leases(from, to)
   return found
 end
 
-local function lapsed(shared_attempts)
+local function lapsed(shared_attempts, fits)
   local suspect
   for _, lease in ipairs(leases('-inf', now)) do
-    if lease.attempt < shared_attempts then return lease end
-    suspect = suspect or lease
+    if fits(lease.id) then
+      if lease.attempt < shared_attempts then return lease end
+      suspect = suspect or lease
+    end
   end
   if not suspect then return nil end
   for _, lease in ipairs(leases(now, '+inf')) do
@@ -168,14 +179,32 @@ local function lapsed(shared_attempts)
   return suspect
 end
 
-function store.claim(seconds, shared_attempts)
-  local lease = lapsed(tonumber(shared_attempts))
-  local id = lease and lease.id or on('ZRANGE', 'turns', 0, 0)[1]
+local function next_in_turn(fits)
+  for place = 0, on('ZCARD', 'turns') - 1 do
+    local id = on('ZRANGE', 'turns', place, place)[1]
+    if fits(id) then return id end
+  end
+end
+
+-- A summary is not ready until all the other chunks are stored.
+local function has_ready_chunk(id)
+  local unissued = number(id, 'total') - number(id, 'issued')
+  return unissued > (number(id, 'summarised') == 1 and chunks_left(id) > 1 and 1 or 0)
+end
+
+function store.claim(seconds, shared_attempts, ...)
+  local paused = {}
+  for _, id in ipairs({...}) do paused[id] = true end
+  local function fits(id)
+    return not next(paused) or number(id, 'brief') == 1 and not paused[id]
+  end
+  local lease = lapsed(tonumber(shared_attempts), fits)
+  local id = lease and lease.id or next_in_turn(fits)
   if not id then return nil end
   local index = lease and lease.index or on('HINCRBY', 'job:' .. id, 'issued', 1) - 1
   local attempt = on('HINCRBY', 'attempts:' .. id, index, 1)
   on('ZADD', 'leases', now + seconds, id .. '/' .. index)
-  if number(id, 'issued') < number(id, 'total') then
+  if has_ready_chunk(id) then
     on('ZADD', 'turns', on('INCR', 'serial'), id)
   else
     on('ZREM', 'turns', id)
@@ -204,17 +233,41 @@ end
 -- Its parts' names and bytes follow in ARGV, since Lua cannot pass thousands of arguments.
 function store.put(id, index)
   if on('HEXISTS', 'attempts:' .. id, index) == 0 then return end
-  for i = 5, #ARGV, 2 do on('HSET', 'parts:' .. id, index .. '/' .. ARGV[i], ARGV[i + 1]) end
+  local bytes = 0
+  for i = 5, #ARGV, 2 do
+    on('HSET', 'parts:' .. id, index .. '/' .. ARGV[i], ARGV[i + 1])
+    bytes = bytes + #ARGV[i + 1]
+  end
+  on('HINCRBY', 'job:' .. id, 'stored', string.format('%d', bytes))
   on('HDEL', 'attempts:' .. id, index)
   on('ZREM', 'leases', id .. '/' .. index)
   on('HINCRBY', 'job:' .. id, 'done', 1)
-  if chunks_left(id) == 0 then finish(id, 'successful') end
+  if chunks_left(id) == 0 then return finish(id, 'successful') end
+  if has_ready_chunk(id) then on('ZADD', 'turns', 'NX', UNSERVED, id) end
 end
 
 function store.stop(id, status, reason)
   if not is_active(id) then return end
   finish(id, status)
   if reason then on('HSET', 'job:' .. id, 'error', reason) end
+end
+
+-- A full Redis takes no chunk, and no message to a worker. If that lasts, the active jobs fail,
+-- newest first, until their chunks have made room.
+function store.shed(seconds, reason)
+  local since, failed = on('GET', 'full_since') or now, {}
+  on('DEL', 'full_since')
+  if not is_full() then return failed end
+  on('SET', 'full_since', since)
+  if now - since < tonumber(seconds) then return failed end
+  local active = on('SMEMBERS', 'active')
+  table.sort(active, function(a, b) return number(a, 'created') > number(b, 'created') end)
+  for i, id in ipairs(active) do
+    if not is_full() then break end
+    store.stop(id, 'failed', reason)
+    failed[i] = id
+  end
+  return failed
 end
 
 function store.census()

@@ -14,14 +14,12 @@ from pydantic import TypeAdapter
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from epimap.analysis.chunks import Parts
+from epimap.analysis.chunks import FORMAT_VERSION, Parts
 from epimap_workers.store import (
-    FORMAT_VERSION,
     SHARED_ATTEMPTS,
     Census,
     Job,
     JobGoneError,
-    LastingStoreError,
     Lease,
     Quota,
     Status,
@@ -31,16 +29,15 @@ from epimap_workers.store import (
 _SCRIPT = files("epimap_workers").joinpath("redis_store.lua").read_text("utf-8")
 _JOB = TypeAdapter(Job)
 _REST_SECONDS = 1.0
-_LASTING = ("user_script", "WRONGTYPE", "Protocol error")
-"""How Redis's errors begin where the fault is in what was asked, and not in Redis's condition."""
 _MAKE_ROOM = "Delete some jobs, or raise Redis's maxmemory."
+_FULL = f"Redis is full: it has reached its maxmemory. {_MAKE_ROOM}"
 
 
 class RedisStore:
     """A `Store` that any number of machines can share. It connects when it is first used.
 
     It never raises `StoreFullError`. Room is promised to a job when it is accepted, so if Redis
-    fills all the same, the job is not at fault, and waits.
+    fills all the same, the job is not at fault, and waits a while for room.
     """
 
     def __init__(self, url: str, keep_seconds: float | None = None, timeout: float = 2.0) -> None:
@@ -74,8 +71,7 @@ class RedisStore:
             raise StoreError(silence) from error
         except redis.RedisError as error:
             self._silent_since = None
-            kind = LastingStoreError if str(error).startswith(_LASTING) else StoreError
-            raise kind(_explanation(error)) from error
+            raise StoreError(_explanation(error)) from error
         finally:
             if since:
                 self._probing.release()
@@ -85,7 +81,8 @@ class RedisStore:
             return self._script(args=[FORMAT_VERSION, operation, *arguments])
 
     def add(self, job: Job, request: bytes, quota: Quota) -> Job:
-        given = [(name, value) for name, value in asdict(job).items() if value is not None]
+        fields = asdict(job) | {"brief": int(job.brief), "summarised": int(job.summarised)}
+        given = [(name, value) for name, value in fields.items() if value is not None]
         given.append(("keep", self._keep_seconds))
         reply = self._run("add", quota.queued_jobs, quota.stored_bytes, request, *chain(*given))
         if reply[0] == b"job":
@@ -108,8 +105,8 @@ class RedisStore:
         with self._asking():
             return _present(self._redis.hget(f"epimap:parts:{id}", f"{index}/{name}"))
 
-    def claim(self, seconds: float) -> Lease | None:
-        found = self._run("claim", seconds, SHARED_ATTEMPTS)
+    def claim(self, seconds: float, paused: Sequence[str] = ()) -> Lease | None:
+        found = self._run("claim", seconds, SHARED_ATTEMPTS, *paused)
         return Lease(found[0].decode(), found[1], found[2]) if found else None
 
     def renew(self, lease: Lease, seconds: float) -> bool:
@@ -146,6 +143,10 @@ class RedisStore:
     def has_work(self) -> bool:
         """Whether a chunk waits for a runner."""
         return bool(self._run("has_work"))
+
+    def shed(self, seconds: float) -> list[str]:
+        """If Redis has been full for this long, fail jobs until it is not. Returns their ids."""
+        return [id.decode() for id in self._run("shed", seconds, _FULL)]
 
     def length(self, queue: str) -> int:
         """How many messages wait in one of the broker's queues."""
@@ -200,7 +201,7 @@ def _explanation(error: redis.RedisError) -> str:
     if isinstance(error, redis.AuthenticationError):
         return "Redis refused the user name or password in EPIMAP_REDIS_URL."
     if isinstance(error, redis.OutOfMemoryError):
-        return f"Redis is full: it has reached its maxmemory. {_MAKE_ROOM}"
+        return _FULL
     if words.startswith("EPIMAP_FORMAT"):
         return (
             f"The jobs in Redis are in format {words.split()[1]}, and this Epimap reads up to "

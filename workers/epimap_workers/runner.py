@@ -5,20 +5,30 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TypeVar
 
 from epimap.analysis.chunks import Work
 from epimap.errors import RequestError
-from epimap.kernels.codegen import processor
-from epimap.kernels.recurrence import interruptible
-from epimap.version import __version__
-from epimap_workers.jobs import STAMP, work_of
-from epimap_workers.store import JobGoneError, LastingStoreError, Lease, Store, StoreError
+from epimap.kernels.checkpoints import interruptible
+from epimap_workers.jobs import run_chunk, work_of
+from epimap_workers.store import (
+    SHARED_ATTEMPTS,
+    JobGoneError,
+    LastingStoreError,
+    Lease,
+    Store,
+    StoreError,
+)
 
 LEASE_SECONDS = 6.0
 RENEW_SECONDS = 1.0
 MOST_ATTEMPTS = 5
+PATIENCE = 10
+"""How often a store that is within reach may refuse something, a second apart."""
+TURN_SECONDS = 1.0
+"""A chunk that has run for this long pauses, and other jobs' brief chunks get as long."""
+_MOST_PAUSED = 3
 
 T = TypeVar("T")
 
@@ -39,25 +49,33 @@ def surviving() -> Iterator[None]:
 
 
 def run_next(
-    store: Store, stopping: Callable[[], bool], on_claim: Callable[[], None] = lambda: None
+    store: Store,
+    stopping: Callable[[], bool],
+    on_claim: Callable[[], None] = lambda: None,
+    paused: tuple[str, ...] = (),
 ) -> bool:
     """Lease a chunk, run it and store it. False if there was none to run.
 
+    `paused` are the jobs whose chunks this thread is in the middle of.
     If the store is out of reach this raises `StoreError`, and the lease runs out by itself.
     """
-    lease = None if stopping() else store.claim(LEASE_SECONDS)
+    lease = None if stopping() else store.claim(LEASE_SECONDS, paused)
     if lease is None:
         return False
     on_claim()
     about = {"job_id": lease.job, "chunk": lease.index, "attempt": lease.attempt}
-    if reason := _run(store, lease, stopping, about):
+    if reason := _run(store, lease, stopping, paused, about):
         log.error("The job failed. %s", reason, extra=about)
         store.end(lease.job, "failed", reason)
     return True
 
 
 def _run(
-    store: Store, lease: Lease, stopping: Callable[[], bool], about: Mapping[str, object]
+    store: Store,
+    lease: Lease,
+    stopping: Callable[[], bool],
+    paused: tuple[str, ...],
+    about: Mapping[str, object],
 ) -> str | None:
     """The reason why the job must fail, if there is one."""
     if lease.attempt > MOST_ATTEMPTS:
@@ -68,10 +86,11 @@ def _run(
     log.info("Chunk started", extra=about)
     began = time.monotonic()
     try:
-        with _kept(store, lease, stopping) as checkpoint:
-            parts = _insist(lambda: _work(store, lease.job), checkpoint).run(lease.index)
-            parts[STAMP] = f"Epimap {__version__} on {processor()[0]}".encode()
-            _insist(lambda: store.put(lease, parts), checkpoint)
+        with _kept(store, lease, stopping) as check:
+            insist = partial(_insist, store, lease, check)
+            with interruptible(_taking_turns(store, lease, stopping, paused, check)):
+                parts = insist(lambda: run_chunk(store, lease, _work(store, lease.job)))
+            insist(lambda: store.put(lease, parts))
     except (_Interrupted, JobGoneError):
         store.release(lease)
         log.info("Chunk handed back", extra=about)
@@ -90,8 +109,12 @@ def _run(
     return None
 
 
-def _insist(action: Callable[[], T], checkpoint: Callable[[], None]) -> T:
-    """Wait out the store's trouble, which would otherwise cost the chunk an attempt."""
+def _insist(store: Store, lease: Lease, check: Callable[[], None], action: Callable[[], T]) -> T:
+    """Wait out the store's trouble, which would otherwise cost the chunk an attempt.
+
+    A store that keeps renewing the lease is not away, so what it keeps refusing cannot pass.
+    """
+    refusals = 0
     while True:
         try:
             return action()
@@ -99,8 +122,37 @@ def _insist(action: Callable[[], T], checkpoint: Callable[[], None]) -> T:
             raise
         except StoreError as error:
             log.warning("%s", error)
-        checkpoint()
+            if refusals >= PATIENCE:
+                raise LastingStoreError(str(error)) from error
         time.sleep(RENEW_SECONDS)
+        check()
+        with suppress(StoreError):
+            refusals += store.renew(lease, LEASE_SECONDS)
+
+
+def _taking_turns(
+    store: Store,
+    lease: Lease,
+    stopping: Callable[[], bool],
+    paused: tuple[str, ...],
+    check: Callable[[], None],
+) -> Callable[[], None]:
+    """The checkpoint of a chunk. An orbit cannot be split, so a long one lets others in instead."""
+    # A chunk whose runner keeps dying must not lose more attempts to another's fault.
+    gives_way = len(paused) < _MOST_PAUSED and lease.attempt <= SHARED_ATTEMPTS
+    paused, resumed = (*paused, lease.job), time.monotonic()
+
+    def checkpoint() -> None:
+        nonlocal resumed
+        check()
+        if gives_way and (now := time.monotonic()) > resumed + TURN_SECONDS:
+            with surviving():
+                while run_next(store, stopping, paused=paused):
+                    if time.monotonic() > now + TURN_SECONDS:
+                        break
+            resumed = time.monotonic()
+
+    return checkpoint
 
 
 @lru_cache(maxsize=8)
@@ -112,7 +164,7 @@ def _work(store: Store, id: str) -> Work:
 
 @contextmanager
 def _kept(store: Store, lease: Lease, stopping: Callable[[], bool]) -> Iterator[Callable[[], None]]:
-    """Renew the lease while the chunk runs, and interrupt it once it is not wanted."""
+    """Renew the lease while the chunk runs, and give a check that raises once it is unwanted."""
     finished, unwanted = threading.Event(), threading.Event()
 
     def renew() -> None:
@@ -121,13 +173,12 @@ def _kept(store: Store, lease: Lease, stopping: Callable[[], bool]) -> Iterator[
                 if not store.renew(lease, LEASE_SECONDS):
                     unwanted.set()
 
-    def checkpoint() -> None:
+    def check() -> None:
         if unwanted.is_set() or stopping():
             raise _Interrupted
 
     threading.Thread(target=renew, name="epimap-lease", daemon=True).start()
     try:
-        with interruptible(checkpoint):
-            yield checkpoint
+        yield check
     finally:
         finished.set()

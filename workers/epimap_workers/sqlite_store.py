@@ -1,18 +1,18 @@
 """The job store in one SQLite file."""
 
+import shutil
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import astuple, fields, replace
 from pathlib import Path
 from typing import Any, get_args
 
-from epimap.analysis.chunks import Parts
+from epimap.analysis.chunks import FORMAT_VERSION, Parts
 from epimap_workers.store import (
     ACTIVE,
-    FORMAT_VERSION,
     SHARED_ATTEMPTS,
     Census,
     Job,
@@ -24,7 +24,7 @@ from epimap_workers.store import (
     StoreFullError,
 )
 
-_SCHEMA = f"""
+_FORMAT_1 = """
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS jobs (
     id TEXT PRIMARY KEY, owner TEXT NOT NULL, kind TEXT NOT NULL, chunk_size INTEGER NOT NULL,
@@ -44,13 +44,25 @@ CREATE TABLE IF NOT EXISTS leases (
 CREATE TABLE IF NOT EXISTS parts (
     job TEXT REFERENCES jobs ON DELETE CASCADE, chunk INTEGER, name TEXT, data BLOB NOT NULL,
     PRIMARY KEY (job, chunk, name));
-PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
+_ADDED_COLUMNS = {"format": 1, "brief": 0, "summarised": 0}
+"""To `jobs` by format 2, each with its value for older jobs."""
 
 _COLUMNS = ", ".join(field.name for field in fields(Job))
 _IS_ACTIVE = f"status IN {ACTIVE}"
 _NO_ROOM = {"SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE", "SQLITE_IOERR_FSYNC"}
+_SPARE_BYTES = 2**23
+"""Deleting takes room too, in the write-ahead log, so jobs must leave some."""
+_VACUUM_PAGES, _VACUUM_STEPS = 256, 16
+"""A step passes through the log, and must fit in the spare bytes."""
+
+
+def _full(reason: str) -> StoreFullError:
+    return StoreFullError(
+        f"The disk that holds EPIMAP_DATA_DIR is full, or cannot be written ({reason}). "
+        "Free some space or delete jobs, then submit again."
+    )
 
 
 @contextmanager
@@ -59,10 +71,7 @@ def _explained() -> Iterator[None]:
         yield
     except sqlite3.Error as error:
         if getattr(error, "sqlite_errorname", "") in _NO_ROOM:
-            raise StoreFullError(
-                f"The disk that holds EPIMAP_DATA_DIR is full, or cannot be written ({error}). "
-                "Free some space or delete jobs, then submit again."
-            ) from error
+            raise _full(str(error)) from error
         raise StoreError(f"The job store in EPIMAP_DATA_DIR failed: {error}.") from error
 
 
@@ -70,7 +79,7 @@ class SqliteStore:
     """A `Store` that several threads, and several processes on one machine, can share."""
 
     def __init__(self, path: Path, keep_seconds: float) -> None:
-        self._keep_seconds = keep_seconds
+        self._path, self._keep_seconds = path, keep_seconds
         self._write_lock, self._read_lock = threading.Lock(), threading.Lock()
         self._unsaved: dict[str, tuple[Status, str | None]] = {}
         with _explained():
@@ -90,6 +99,13 @@ class SqliteStore:
             self._writer.execute("BEGIN IMMEDIATE")
             with self._writer:
                 yield self._writer
+
+    def _require_room(self, size: int) -> None:
+        """What is written goes to the log, and all of the log is then copied to the main file."""
+        with suppress(OSError):
+            log = self._path.with_name(f"{self._path.name}-wal").stat().st_size
+            if (free := shutil.disk_usage(self._path).free) < 2 * size + log + _SPARE_BYTES:
+                raise _full(f"{free} bytes are free")
 
     def _read(self, query: str, *values: object) -> list[Any]:
         with self._read_lock, _explained():
@@ -116,6 +132,7 @@ class SqliteStore:
                 "WHERE owner = ? AND status NOT IN ('failed', 'dismissed')"
             )
             quota.require(job, *map(int, db.execute(usage, (job.owner,)).fetchone()))
+            self._require_room(len(request))
             blanks = ", ".join("?" * len(fields(Job)))
             db.execute(f"INSERT INTO jobs ({_COLUMNS}) VALUES ({blanks})", astuple(job))
             db.execute("INSERT INTO requests VALUES (?, ?)", (job.id, request))
@@ -141,21 +158,25 @@ class SqliteStore:
             return bytes(blob)
         raise JobGoneError.while_read()
 
-    def claim(self, seconds: float) -> Lease | None:
+    def claim(self, seconds: float, paused: Sequence[str] = ()) -> Lease | None:
         self._save_endings()
+        others = {f"paused{i}": id for i, id in enumerate(paused)}
+        fits = f"brief AND id NOT IN ({', '.join(f':{x}' for x in others)})" if paused else "1"
         with self._writing() as db:
             now = time.time()
             lapsed = (
-                "SELECT job, chunk, attempt + 1 FROM leases WHERE until <= :now AND "
-                "(attempt < :shared OR NOT EXISTS "
+                "SELECT job, chunk, attempt + 1 FROM leases JOIN jobs ON id = job "
+                f"WHERE until <= :now AND {fits} "
+                "AND (attempt < :shared OR NOT EXISTS "
                 "(SELECT 1 FROM leases WHERE until > :now AND attempt > :shared)) LIMIT 1"
             )
             fresh = (
-                f"SELECT id, issued, 1 FROM jobs WHERE {_IS_ACTIVE} AND issued < total "
+                f"SELECT id, issued, 1 FROM jobs WHERE {_IS_ACTIVE} AND {fits} "
+                "AND issued < total - (summarised AND done < total - 1) "
                 "ORDER BY served, rowid LIMIT 1"
             )
-            row = db.execute(lapsed, {"now": now, "shared": SHARED_ATTEMPTS}).fetchone()
-            row = row or db.execute(fresh).fetchone()
+            row = db.execute(lapsed, {"now": now, "shared": SHARED_ATTEMPTS} | others).fetchone()
+            row = row or db.execute(fresh, others).fetchone()
             if row is None:
                 return None
             db.execute("INSERT OR REPLACE INTO leases VALUES (?, ?, ?, ?)", (*row, now + seconds))
@@ -187,6 +208,7 @@ class SqliteStore:
             # A chunk has a lease from when it is first handed out until it is stored or unwanted.
             if not db.execute("DELETE FROM leases WHERE job = ? AND chunk = ?", chunk).rowcount:
                 return
+            self._require_room(sum(map(len, parts.values())))
             rows = [(*chunk, name, data) for name, data in parts.items()]
             db.executemany("INSERT INTO parts VALUES (?, ?, ?, ?)", rows)
             db.execute("UPDATE jobs SET done = done + 1 WHERE id = ?", (lease.job,))
@@ -228,10 +250,14 @@ class SqliteStore:
     def expire(self) -> None:
         with self._writing() as db:
             db.execute("DELETE FROM jobs WHERE expires <= ?", (time.time(),))
-        with self._write_lock, _explained():
-            # Give freed space back to the disk, in portions so that other writes get a turn.
-            if self._writer.execute("PRAGMA freelist_count").fetchone()[0] > 64:
-                self._writer.executescript("PRAGMA incremental_vacuum(4096)")
+        # Give freed space back to the disk, in portions so that other writes get a turn.
+        for _ in range(_VACUUM_STEPS):
+            with self._write_lock, _explained():
+                if self._writer.execute("PRAGMA freelist_count").fetchone()[0] <= 64:
+                    return
+                self._writer.executescript(
+                    f"PRAGMA incremental_vacuum({_VACUUM_PAGES}); PRAGMA wal_checkpoint(TRUNCATE)"
+                )
 
     def census(self) -> Census:
         rows = self._read(
@@ -246,6 +272,7 @@ class SqliteStore:
         )
 
     def check(self) -> None:
+        self._require_room(0)
         with self._writing() as db:
             db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
@@ -268,7 +295,16 @@ def _prepare(db: sqlite3.Connection) -> None:
         )
     if version == 0:
         db.executescript("PRAGMA page_size = 16384; PRAGMA auto_vacuum = INCREMENTAL;")
-        db.executescript("PRAGMA journal_mode = WAL;" + _SCHEMA)
+        db.executescript("PRAGMA journal_mode = WAL;" + _FORMAT_1)
+    if version < FORMAT_VERSION:
+        db.execute("BEGIN IMMEDIATE")
+        with db:
+            # Another process may have got here first.
+            present = {row[1] for row in db.execute("PRAGMA table_info(jobs)")}
+            for name in (name for name in _ADDED_COLUMNS if name not in present):
+                column = f"{name} INTEGER NOT NULL DEFAULT {_ADDED_COLUMNS[name]}"
+                db.execute(f"ALTER TABLE jobs ADD COLUMN {column}")
+            db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
     db.executescript(
         "PRAGMA foreign_keys = ON; PRAGMA secure_delete = OFF; PRAGMA journal_size_limit = 33554432"
     )

@@ -4,15 +4,12 @@ The store is the truth. A runner holds nothing that a `kill -9` could lose: it l
 and if it does not store the chunk or renew the lease in time, the chunk is handed out again.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
 from epimap.analysis.chunks import Parts
 from epimap.errors import EpimapError
-
-FORMAT_VERSION = 1
-"""Of stored jobs and their chunks. docs/jobs.md describes the format."""
 
 SHARED_ATTEMPTS = 2
 """Chunks past this many attempts run one at a time. One that kills a whole machine's runners
@@ -73,6 +70,12 @@ class Job:
     finished: float | None = None
     expires: float | None = None
     error: str | None = None
+    format: int = 1
+    """The version that it was stored in. This and the fields below came with format 2."""
+    brief: bool = False
+    """Whether its chunks are short enough to run in the middle of a long one."""
+    summarised: bool = False
+    """Whether its last chunk sums up the others, and so must wait for them."""
 
 
 @dataclass(frozen=True)
@@ -131,10 +134,11 @@ class Store(Hashable, Protocol):
 
     def request(self, id: str) -> bytes: ...
 
-    def claim(self, seconds: float) -> Lease | None:
+    def claim(self, seconds: float, paused: Sequence[str] = ()) -> Lease | None:
         """Lease a chunk: one whose lease ran out, else one of the job that has waited longest.
 
-        Jobs take turns, so a small one overtakes a large one.
+        Jobs take turns, so a small one overtakes a large one. A runner that has `paused` the
+        chunks of some jobs gets only a chunk of another job, and one that is brief.
         """
 
     def renew(self, lease: Lease, seconds: float) -> bool:

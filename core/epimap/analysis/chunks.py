@@ -3,11 +3,24 @@
 from collections.abc import Callable
 from typing import Any, Protocol
 
+from epimap.kernels.recurrence import BLOCK_LANES
+
+FORMAT_VERSION = 2
+"""Of stored jobs and their chunks. docs/jobs.md describes the format."""
+
 Parts = dict[str, bytes]
 """What one chunk gives, by name. Numbers are little-endian. Job stores keep these as they are."""
 
 Read = Callable[[int, str], bytes]
 """From a chunk's number and a part's name to that part."""
+
+PART_BYTES = 128
+"""What a store spends on a part beside its contents and its column's name."""
+
+# Work is counted in operations of the model's map, of which a core does some 10^10 a second.
+_LEAST_WORK, _AMPLE_WORK, _MOST_WORK = 3 * 10**8, 16 * 10**8, 5 * 10**9
+BRIEF_WORK = 3 * 10**10
+_FEW_CHUNKS, _MANY_CHUNKS = 16, 64
 
 
 class Work(Protocol):
@@ -19,9 +32,35 @@ class Work(Protocol):
     def chunks(self) -> int: ...
 
     @property
-    def result_bytes(self) -> int: ...
+    def brief(self) -> bool:
+        """Whether a chunk should take a few seconds at most."""
+
+    @property
+    def summarised(self) -> bool:
+        """Whether the result needs a `summary`."""
+
+    @property
+    def stored_bytes(self) -> int:
+        """What the chunks and the summary take in a store, at most."""
 
     def run(self, index: int) -> Parts: ...
 
-    def result(self, read: Read) -> Any:
-        """The result, whose large arrays are `Grid`s that call `read` when they are used."""
+    def summary(self, read: Read) -> bytes:
+        """What takes all the chunks, and long, to work out. A job stores it."""
+
+    def result(self, read: Read, summary: bytes | None = None) -> Any:
+        """The result, whose large arrays are `Grid`s that call `read` when they are used.
+
+        Without the summary, it is worked out now.
+        """
+
+
+def chunk_work(whole: float) -> float:
+    """Enough chunks for every core, each worth its overhead and done within a second or so."""
+    # The last chunk runs alone, so a job that can afford the overhead gets more of them.
+    work = max(min(whole / _FEW_CHUNKS, _AMPLE_WORK), whole / _MANY_CHUNKS)
+    return min(max(work, _LEAST_WORK), _MOST_WORK)
+
+
+def in_blocks(points: int) -> int:
+    return points - points % BLOCK_LANES if points > BLOCK_LANES else max(points, 1)

@@ -12,7 +12,7 @@ from epimap.models.tape import Array
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _call(context: Any, address: Any, block: Any, lanes: Any) -> Any:
+def call(context: Any, address: Any, block: Any, lanes: Any) -> Any:
     """Call a function from `codegen` by its address."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
@@ -47,15 +47,15 @@ def iterate(
         for row in range(table.shape[0]):
             for lane in range(lanes):
                 block[row, lane] = table[row, first + np.uint64(lane)]
-        _call(prepare, address, lanes)
+        call(prepare, address, lanes)
         for record in range(records.shape[0]):
             for _ in range(every):
-                _call(step, address, lanes)
+                call(step, address, lanes)
             for i in range(recorded.size):
                 for lane in range(lanes):
                     records[record, i, first + np.uint64(lane)] = block[recorded[i], lane]
         for _ in range(steps - records.shape[0] * every):
-            _call(step, address, lanes)
+            call(step, address, lanes)
         for row in range(updated):
             for lane in range(lanes):
                 table[row, first + np.uint64(lane)] = block[row, lane]
@@ -96,12 +96,12 @@ def iterate_laps(
                 block[row, lanes] = table[row, points[taken]]
             lanes, taken = lanes + 1, taken + 1
         if refilled:
-            _call(prepare, address, lanes)
+            call(prepare, address, lanes)
         for i in range(watched.size):
             for lane in range(lanes):
                 last[i, lane] = block[watched[i], lane]
         for _ in range(lap):
-            _call(step, address, lanes)
+            call(step, address, lanes)
 
         for lane in range(lanes):
             same[lane], ages[lane] = True, ages[lane] + 1

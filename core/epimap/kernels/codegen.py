@@ -6,15 +6,10 @@ the same instructions, so a point's bits do not depend on its lane, its neighbou
 """
 
 import operator
-import threading
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cache, lru_cache
-from typing import Any
-
-import llvmlite.binding as llvm
 
 from epimap.kernels import elementary
+from epimap.kernels.compiler import Function, compiled, processor
 from epimap.kernels.ir import Body, Value
 from epimap.models.expression import Expr, entries_of
 
@@ -95,62 +90,10 @@ def lower(stores: Mapping[int, Expr], rows: Mapping[Expr, int], *, width: int, s
     return body
 
 
-@dataclass(frozen=True)
-class Function:
-    """void update(double *block, int64 lanes). Its code is freed with this object."""
-
-    address: int
-    engine: Any
-
-
-_compiler = threading.Lock()
-
-
-def compiled(body: Body) -> Function:
-    text = _FUNCTION.format(
-        body="\n".join(body.lines), width=body.width, declarations="\n".join(body.declarations)
-    )
-    with _compiler:
-        return _compile(text)
-
-
-@lru_cache(maxsize=16)
-def _compile(text: str) -> Function:
-    # The cache only spares threads that start the same job from compiling it once each.
-    machine = _machine()
-    # A context of its own, because LLVM keeps a context's constants until it is closed.
-    with llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
-        module.triple = llvm.get_process_triple()
-        module.data_layout = str(machine.target_data)
-        code = machine.emit_object(module)
-    # An engine owns its machine. One that has never compiled anything is a megabyte smaller.
-    idle = _target().create_target_machine(opt=0, jit=True)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), idle)
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    return Function(engine.get_function_address("update"), engine)
-
-
-@cache
-def _machine() -> Any:
-    return _target().create_target_machine(*processor(), opt=2, jit=True)
-
-
-@cache
-def _target() -> Any:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    return llvm.Target.from_triple(llvm.get_process_triple())
-
-
-@cache
-def processor() -> tuple[str, str]:
-    """This processor's name and features, as LLVM spells them."""
-    try:
-        features = llvm.get_host_cpu_features().flatten()
-    except RuntimeError:
-        features = ""
-    return llvm.get_host_cpu_name(), features
+def function_of(body: Body) -> Function:
+    """void update(double *block, int64 lanes)."""
+    lines, declarations = "\n".join(body.lines), "\n".join(body.declarations)
+    return compiled(_FUNCTION.format(body=lines, width=body.width, declarations=declarations))
 
 
 def register_width() -> int:

@@ -1,45 +1,18 @@
 """The compiled path: repeat a set of updates on many points at once."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
-from contextvars import ContextVar
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from epimap.kernels.codegen import Function, compiled, lower, register_width
+from epimap.kernels.checkpoints import about_to_compile, checkpoint
+from epimap.kernels.codegen import function_of, lower, register_width
+from epimap.kernels.compiler import Function
 from epimap.models.expression import Expr, cost, dependents, ordered, symbol
 from epimap.models.tape import Array, Values
 
 BLOCK_LANES = 64
 _OPERATIONS_BETWEEN_CHECKS = 2 * 10**9
-
-_checkpoint: ContextVar[Callable[[], None]] = ContextVar("checkpoint", default=lambda: None)
-_before_compiling: ContextVar[Callable[[], None]] = ContextVar("compiling", default=lambda: None)
-
-
-@contextmanager
-def _hooked(hook: ContextVar[Callable[[], None]], check: Callable[[], None]) -> Iterator[None]:
-    token = hook.set(check)
-    try:
-        yield
-    finally:
-        hook.reset(token)
-
-
-def interruptible(check: Callable[[], None]) -> AbstractContextManager[None]:
-    """Call `check` a few times a second while kernels run; it stops them by raising."""
-    return _hooked(_checkpoint, check)
-
-
-def before_compiling(check: Callable[[], None]) -> AbstractContextManager[None]:
-    """Call `check` before any use of the compiler, which may have to be waited for."""
-    return _hooked(_before_compiling, check)
-
-
-def checkpoint() -> None:
-    """Let whoever asked for the work stop it here."""
-    _checkpoint.get()()
 
 
 class Recurrence:
@@ -57,6 +30,7 @@ class Recurrence:
 
         moving = dependents(updates.values(), updates)
         needed = [arg for node in nodes if node in moving for arg in node.args]
+        needed += updates.values() if moving else ()
         fixed = dict.fromkeys(x for x in needed if x.args and x not in moving)
         self._hoisted = {node: len(self.rows) + i for i, node in enumerate(fixed)}
         self.operations = cost(moving) + len(updates)
@@ -78,7 +52,7 @@ class Recurrence:
     def functions(self, lanes: int) -> tuple[Function, Function]:
         """What to call once for a block, and what to call once a step."""
         if lanes not in self._functions:
-            _before_compiling.get()()
+            about_to_compile()
             # A step is one long chain of dependent operations. Several registers' worth of points
             # in flight keep the processor busy, until they crowd each other out.
             registers = 4 if self.operations < 300 else 2 if self.operations < 1000 else 1
@@ -86,10 +60,20 @@ class Recurrence:
             inputs = {symbol(name): row for name, row in self.rows.items()}
             hoisted = {row: node for node, row in self._hoisted.items()}
             self._functions[lanes] = (
-                compiled(lower(hoisted, inputs, width=narrow, stride=lanes)),
-                compiled(lower(self._updates, inputs | self._hoisted, width=wide, stride=lanes)),
+                function_of(lower(hoisted, inputs, width=narrow, stride=lanes)),
+                function_of(lower(self._updates, inputs | self._hoisted, width=wide, stride=lanes)),
             )
         return self._functions[lanes]
+
+    def prepared(self, values: Values, lanes: int) -> tuple[Function, Array]:
+        """The step and a block for it, for a kernel whose points all have the same inputs."""
+        from epimap.kernels.blocks import iterate
+
+        (prepare, step), block = self.functions(lanes), self.new_block(lanes)
+        table = np.outer([values[x] if x in self.read else 0.0 for x in self.rows], np.ones(lanes))
+        nothing = np.empty(0, np.int64)
+        iterate(prepare.address, step.address, table, 0, block, 0, nothing, 1, np.empty((0, 0, 0)))
+        return step, block
 
     def new_block(self, lanes: int) -> Array:
         """Scratch space that starts on a cache line, so that no vector load spans two."""

@@ -11,6 +11,11 @@ from typing import Any
 from epimap.models.expression import ZERO, Expr
 from epimap.reading.wording import listed
 
+LEAST_SHARE, MOST_SHARES = -1e-15, 1 + 1e-12
+"""How far rounding may take a share, and the sum of those that leave a compartment."""
+MOST_INDIVIDUALS = 2**53
+"""Beyond this a double cannot count them."""
+
 
 @dataclass(frozen=True)
 class Exit:
@@ -55,7 +60,7 @@ def expected(
 
 def valid(shares: Any) -> Any:
     """Whether the shares that leave a compartment, along the last axis, are probabilities."""
-    return (shares >= -1e-15).all(axis=-1) & (shares.sum(axis=-1) <= 1 + 1e-12)
+    return (shares > LEAST_SHARE).all(axis=-1) & (shares.sum(axis=-1) < MOST_SHARES)
 
 
 def why_invalid(each: Exit, shares: Iterable[float], step: int) -> str:

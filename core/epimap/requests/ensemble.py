@@ -10,15 +10,12 @@ from pydantic import Field, model_validator
 from epimap.errors import Fault, pointer
 from epimap.limits import Limits
 from epimap.models.expression import constant, substitute
-from epimap.models.stages import valid, why_invalid
+from epimap.models.stages import MOST_INDIVIDUALS, valid, why_invalid
 from epimap.models.system import CLOCK
+from epimap.models.written import Written
 from epimap.reading.fields import Count, Number, PositiveCount
 from epimap.reading.wording import shown
 from epimap.requests.request import OrbitRequest
-
-MOST_INDIVIDUALS = 2**53
-"""Beyond this a double cannot count them."""
-
 
 Level = Annotated[Number, Field(ge=0, le=1)]
 
@@ -48,9 +45,23 @@ class EnsembleRequest(OrbitRequest):
         return self.model_dump(exclude={"seed"} - self.model_fields_set)
 
     @property
+    def draws_infections(self) -> bool:
+        """Whether a column is the infections that are drawn, and not a name of the user's own."""
+        source = self.built.source
+        own = {*source.defined, *source.compartments} if isinstance(source, Written) else set()
+        return "new_infections" in {*self.columns} - own
+
+    @property
+    def counted(self) -> set[str]:
+        """The columns that count individuals, and so are whole numbers."""
+        source, names = self.built.source, {*self.built.stated.variables}
+        names |= {"T"} - {*(source.defined if isinstance(source, Written) else ())}
+        return (names | {"new_infections"} if self.draws_infections else names) & {*self.columns}
+
+    @property
     def result_bytes(self) -> int:
-        """What the runs take to store, at four bytes a count. Quantiles need them all."""
-        return self.runs * (self.steps + 1) * len(self.columns) * 4
+        """The runs, which quantiles need, at four bytes a count and eight for any other number."""
+        return self.runs * (self.steps + 1) * (8 * len(self.columns) - 4 * len(self.counted))
 
     def faults(self, limits: Limits) -> Iterator[Fault]:
         faults = [*super().faults(limits), *self._kind_faults()]

@@ -2,8 +2,9 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator
-from typing import Annotated
+from collections.abc import AsyncIterator, Callable
+from functools import partial
+from typing import Annotated, TypeVar
 
 from fastapi import APIRouter, Header, Path, Request, Response
 from pydantic import Field
@@ -18,7 +19,7 @@ from epimap.reading.fields import Count, Fields, Number, PositiveCount
 from epimap.reading.wording import shown
 from epimap_service import schema
 from epimap_service.access import owner_of
-from epimap_service.incoming import body_of, query_of, refuse_foreign_form, service_of
+from epimap_service.incoming import body_of, hang_up, query_of, refuse_foreign_form, service_of
 from epimap_service.job_view import JobList, JobView, view
 from epimap_service.operations import OPERATIONS, Operation
 from epimap_service.queries import Form
@@ -29,6 +30,8 @@ from epimap_workers.store import ACTIVE, Job, JobGoneError
 EXAMPLE_ID = "0" * 32
 _LONGEST_WAIT = 600
 _QUIET_SECONDS = 15
+
+T = TypeVar("T")
 
 router = APIRouter(tags=["Jobs"], default_response_class=Response)
 
@@ -76,6 +79,11 @@ def _find(request: Request, id: str) -> Job:
     )
 
 
+async def _on_own_thread(request: Request, compute: Callable[[], T]) -> T:
+    paperwork = service_of(request).paperwork
+    return await paperwork.run(owner_of(request), compute, partial(hang_up, request))
+
+
 async def _follow(request: Request, id: str, seconds: float) -> AsyncIterator[Job]:
     """The job again and again, until it ends or the time is up."""
     began, done = time.monotonic(), None
@@ -105,7 +113,7 @@ def _add(operation: Operation) -> None:
             service.runner.wake()
             return job
 
-        job = await run_in_threadpool(accept)
+        job = await _on_own_thread(request, accept)
         request.scope["job_id"] = job.id
         return _json(view(job), 202, {"Location": _link(request, job)})
 
@@ -189,8 +197,8 @@ async def job_events(request: Request, id: Id) -> Response:
     ),
     openapi_extra={"parameters": schema.query_parameters(Form)},
 )
-def job_result(request: Request, id: Id) -> Response:
-    job, asked = _find(request, id), query_of(request).options(Form)
+async def job_result(request: Request, id: Id) -> Response:
+    job, asked = await run_in_threadpool(_find, request, id), query_of(request).options(Form)
     form = chosen_form(request, asked, KINDS[job.kind].result)
     if job.status in ACTIVE:
         progress = f"{job.done} of {job.total} chunks are done"
@@ -200,8 +208,10 @@ def job_result(request: Request, id: Id) -> Response:
     if job.status != "successful":
         why = f"failed: {job.error}" if job.status == "failed" else "was cancelled."
         raise HTTPException(409, f"There is no result, because the job {why}")
-    result = result_of(service_of(request).store, job)
-    return reply(result, form, f"{job.kind}-{job.id[:8]}", asked.plot)
+    store, name = service_of(request).store, f"{job.kind}-{job.id[:8]}"
+    return await _on_own_thread(
+        request, lambda: reply(result_of(store, job), form, name, asked.plot)
+    )
 
 
 @router.post(

@@ -1,33 +1,26 @@
 """A model's stochastic version: whole individuals, multinomial moves and Poisson arrivals."""
 
-from collections.abc import Iterator
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from epimap.analysis.iteration.start import starting_values
 from epimap.errors import Fault, RequestError, pointer
-from epimap.kernels.recurrence import checkpoint
-from epimap.models.expression import Expr
+from epimap.kernels.checkpoints import checkpoint
+from epimap.kernels.recurrence import BLOCK_LANES, Recurrence
+from epimap.models.expression import ZERO, Expr, if_less, maximum, symbol, total
 from epimap.models.model import Model
-from epimap.models.stages import Exit, valid, why_invalid
+from epimap.models.stages import LEAST_SHARE, MOST_INDIVIDUALS, MOST_SHARES, Exit, why_invalid
 from epimap.models.system import CLOCK, System
-from epimap.models.tape import Tape
-from epimap.requests.ensemble import MOST_INDIVIDUALS
+from epimap.models.tape import Array
 
-Counts = NDArray[np.int64]
+INFECTIONS = "drawn:infections"
+"""In place of an output: how many were infected in the step from t."""
 
-
-@lru_cache(maxsize=64)
-def _amounts(system: System) -> Tape:
-    found: dict[str, Expr] = {}
-    for i, stage in enumerate(system.stages):
-        found |= {f"{i}:arrivals:{j}": count for j, (_, count) in enumerate(stage.arrivals)}
-        for each in stage.exits:
-            found |= {f"{i}:{each.source}:{j}:": x for j, (_, x) in enumerate(each.shares)}
-    return Tape(found)
+_DRAW_OPERATIONS = 300
+_OPERATIONS_BETWEEN_CHECKS = 2 * 10**9
 
 
 def whole_start(model: Model) -> dict[str, int]:
@@ -40,67 +33,111 @@ def whole_start(model: Model) -> dict[str, int]:
     return start
 
 
-class Runs:
-    """Some runs that share one stream of random numbers."""
+@dataclass(frozen=True)
+class Step:
+    """One random step, as `kernels.draws` takes it."""
 
-    def __init__(self, model: Model, count: int, rng: np.random.Generator) -> None:
-        self._model, self._count, self._rng = model, count, rng
-        self.state = {k: np.full(count, x, np.int64) for k, x in whole_start(model).items()}
-        self.t = 0
-        self.first_negative: int | None = None
-        """The first step at which arrivals were expected to be negative."""
+    amounts: Recurrence
+    """Works out the chances and the outputs from the state, and leaves that as it is."""
+    program: Any
+    exits: dict[int, tuple[int, Exit]]
+    """By the instruction that begins it, each exit and the number of its stage."""
+    recorded: Any
 
     @property
-    def values(self) -> dict[str, Any]:
-        return {**self._model.parameters, **self.state, CLOCK: self.t}
+    def operations(self) -> int:
+        """Roughly what a step of one run costs, in the units of `Recurrence.operations`."""
+        return self.amounts.operations + _DRAW_OPERATIONS * len(self.program)
 
-    def step(self) -> Counts:
-        """Move on, and return how many were infected."""
+
+def _invalid(shares: list[Expr]) -> Expr:
+    """1 unless the shares are probabilities, with a sum that is one too. NaN fails each test."""
+    fault = if_less(total(shares), MOST_SHARES, 0, 1)
+    return reduce(lambda fault, x: if_less(LEAST_SHARE, x, fault, 1), shares, fault)
+
+
+@lru_cache(maxsize=64)
+def step_of(system: System, shown: tuple[Expr | str, ...]) -> Step:
+    """`shown` are what to record: expressions, or `INFECTIONS`."""
+    # numba takes half a second to import, which requests with no draws need not pay.
+    from epimap.kernels import draws
+
+    held = {name: symbol(name) for name in (*system.variables, CLOCK)}
+    place = {name: row for row, name in enumerate(system.variables)}
+    amounts: dict[Expr, int] = {}
+
+    def row(amount: Expr) -> int:
+        return amounts.setdefault(amount, len(held) + len(amounts))
+
+    program: list[tuple[int, int, int, int]] = []
+    exits = {}
+    for number, stage in enumerate(system.stages):
+        for each in stage.exits:
+            shares = [share for _, share in each.shares]
+            exits[len(program)] = number, each
+            program.append((draws.LEAVE, place[each.source], row(_invalid(shares)), 0))
+            # A multinomial draw is a binomial one for each exit, among those who are left.
+            rests = [maximum(each.stays, ZERO)]
+            for share in shares[:0:-1]:
+                rests.append(rests[-1] + maximum(share, ZERO))
+            for (target, share), rest in zip(each.shares, reversed(rests), strict=False):
+                infects = target in system.infected and each.source not in system.infected
+                to = -1 if target is None else place[target]
+                program.append((draws.INFECT if infects else draws.MOVE, to, row(share), row(rest)))
+        program += [(draws.ARRIVE, place[to], row(count), 0) for to, count in stage.arrivals]
+        program.append((draws.END_STAGE, 0, 0, 0))
+    recorded = [draws.INFECTIONS if isinstance(x, str) else row(x) for x in shown]
+    updates = held | {f"amount:{row}": amount for amount, row in amounts.items()}
+    return Step(
+        Recurrence(updates), np.array(program, np.int64), exits, np.array(recorded, np.int64)
+    )
+
+
+def draw_runs(
+    model: Model, shown: tuple[Expr | str, ...], steps: int, seed: int, runs: range
+) -> tuple[Array, list[int]]:
+    """`shown` as (row, time, run), and the first step, if any, with negative expected arrivals.
+
+    A run depends on the seed and its own number alone.
+    """
+    from epimap.kernels import draws
+
+    step, start = step_of(model.stated, shown), whole_start(model)
+    if max(start.values()) > MOST_INDIVIDUALS:
+        raise too_many(0)
+    function, block = step.amounts.prepared({**model.parameters, **start, CLOCK: 0}, BLOCK_LANES)
+    counts = np.outer(np.array([*start.values()], float), np.ones(len(runs)))
+    states = draws.streams(seed, runs.start, len(runs))
+    records, negative = np.empty((len(shown), steps + 1, len(runs))), np.zeros(steps + 1, bool)
+    taken = steps + (INFECTIONS in shown)
+    stretch = max(_OPERATIONS_BETWEEN_CHECKS // (step.operations * len(runs)), 1)
+    for t in range(0, steps + 1, stretch):
         checkpoint()
-        system, held = self._model.stated, self.state
-        amounts, infections = _amounts(system)(self.values), np.zeros(self._count, np.int64)
-        for i, stage in enumerate(system.stages):
-            before, held = held, dict(held)
-            for each in stage.exits:
-                shares = [amounts[f"{i}:{each.source}:{j}:"] for j in range(len(each.shares))]
-                for target, moved in self._moves(each, before[each.source], shares, i):
-                    held[each.source] = held[each.source] - moved
-                    if target is not None:
-                        held[target] = held[target] + moved
-                    if target in system.infected and each.source not in system.infected:
-                        infections += moved
-            for j, (target, _) in enumerate(stage.arrivals):
-                held[target] = held[target] + self._arrivals(target, amounts[f"{i}:arrivals:{j}"])
-            if max(x.max() for x in held.values()) > MOST_INDIVIDUALS:
-                raise self._too_many()
-        self.state, self.t = held, self.t + 1
-        return infections
+        fault, instruction, lane, when = draws.advance(
+            *(function.address, step.program, block, counts, states, t, min(stretch, taken - t)),
+            *(step.recorded, records[:, t : t + stretch], negative[t:]),
+        )
+        if fault == draws.INVALID_SHARES:
+            stage, each = step.exits[instruction]
+            rows = step.program[instruction + 1 :][: len(each.shares), 2]
+            raise invalid_shares(model, stage, each, block[rows, lane], when)
+        if fault == draws.UNDEFINED_ARRIVALS:
+            raise undefined_arrivals(model.stated.variables[step.program[instruction, 1]], when)
+        if fault == draws.TOO_MANY:
+            raise too_many(when)
+    return records, np.flatnonzero(negative)[:1].tolist()
 
-    def _moves(
-        self, each: Exit, present: Counts, given: list[Any], stage: int
-    ) -> Iterator[tuple[str | None, Counts]]:
-        shares = np.zeros((self._count, len(given) + 1))
-        for j, share in enumerate(given):
-            # A formula need not make sense for an empty compartment, as with I/N at N = 0.
-            shares[:, j] = np.where(present > 0, share, 0)
-        if not (fine := valid(shares)).all():
-            at = "/model" if self._model.member else pointer("model", "stages", stage)
-            raise RequestError([Fault(at, why_invalid(each, shares[fine.argmin(), :-1], self.t))])
-        shares = np.maximum(shares, 0)
-        shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1)
-        drawn = self._rng.multinomial(present, shares)
-        return ((target, drawn[:, j]) for j, (target, _) in enumerate(each.shares))
 
-    def _arrivals(self, target: str, expected: Any) -> Counts:
-        if np.isnan(expected).any():
-            detail = f"At step {self.t} the count of arrivals in {target} is not a number."
-            raise RequestError([Fault("/model", f"{detail} Check for 0/0 in its formula.")])
-        if np.max(expected) > MOST_INDIVIDUALS:
-            raise self._too_many()
-        if np.min(expected) < 0 and self.first_negative is None:
-            self.first_negative = self.t
-        return self._rng.poisson(np.maximum(expected, 0), self._count)
+def invalid_shares(model: Model, stage: int, each: Exit, shares: Array, t: int) -> RequestError:
+    at = "/model" if model.member else pointer("model", "stages", stage)
+    return RequestError([Fault(at, why_invalid(each, shares, t))])
 
-    def _too_many(self) -> RequestError:
-        detail = f"At step {self.t} a run passes 2^53 individuals, which is too many to count."
-        return RequestError([Fault("/steps", f"{detail} Use fewer steps, or bound the growth.")])
+
+def undefined_arrivals(target: str, t: int) -> RequestError:
+    detail = f"At step {t} the count of arrivals in {target} is not a number."
+    return RequestError([Fault("/model", f"{detail} Check for 0/0 in its formula.")])
+
+
+def too_many(t: int) -> RequestError:
+    detail = f"At step {t} a run passes 2^53 individuals, which is too many to count."
+    return RequestError([Fault("/steps", f"{detail} Use fewer steps, or bound the growth.")])

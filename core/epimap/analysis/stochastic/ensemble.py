@@ -1,35 +1,40 @@
-"""An ensemble of stochastic runs: how it is cut into chunks, and its statistics.
-
-Runs are drawn in groups whose size depends on the request alone, each from its own stream of
-random numbers, so the result does not depend on the chunks.
-"""
+"""An ensemble of stochastic runs: how it is cut into chunks, and its statistics."""
 
 import io
 import json
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epimap.analysis.arrays import Grid, LongSeries, Series, Steps, Table
-from epimap.analysis.chunks import Parts, Read
+from epimap.analysis.chunks import (
+    BRIEF_WORK,
+    FORMAT_VERSION,
+    PART_BYTES,
+    Parts,
+    Read,
+    chunk_work,
+    in_blocks,
+)
 from epimap.analysis.iteration.orbits import Orbits
 from epimap.analysis.iteration.seasons import Season
-from epimap.analysis.iteration.start import outputs_tape, stacked, start_notices, starting_values
+from epimap.analysis.iteration.start import stacked, start_notices, starting_values
 from epimap.analysis.notices import Notice
-from epimap.analysis.stochastic.chain_binomial import Runs
-from epimap.models.model import Model
-from epimap.models.written import Written
+from epimap.analysis.stochastic.chain_binomial import INFECTIONS, draw_runs, step_of
+from epimap.analysis.stochastic.format_1 import draw_groups
+from epimap.kernels.checkpoints import checkpoint
+from epimap.models.expression import Expr, symbol, total
 from epimap.requests.ensemble import EnsembleRequest
 
-# These are part of the stored format, and of what a seed gives.
-_DRAWS_IN_A_GROUP, _LARGEST_GROUP = 2**21, 2**13
-_NUMBERS_AT_ONCE = 2**22
-
-_PART_BYTES = 256
-"""For a part's name and numpy's header."""
+_SLAB_NUMBERS = 2**22
+"""Part of the stored format."""
+_CHUNK_NUMBERS = 2**21
+_NPY_BYTES = 128
 
 
 @dataclass(frozen=True)
@@ -52,85 +57,95 @@ class EnsembleResult:
 class Ensemble:
     """The `Work` of an ensemble. A chunk stores each column in slabs of steps."""
 
-    def __init__(self, request: EnsembleRequest, chunk_size: int | None = None) -> None:
+    summarised = True
+
+    def __init__(
+        self, request: EnsembleRequest, chunk_size: int | None = None, format: int = FORMAT_VERSION
+    ) -> None:
         self.request = request
-        draws = (request.steps + 1) * len(request.built.stated.variables)
-        self._group = min(max(_DRAWS_IN_A_GROUP // draws, 1), _LARGEST_GROUP)
-        groups = (
-            -(-chunk_size // self._group) if chunk_size else min(max(2**15 // draws // 64, 1), 8)
-        )
-        self.chunk_size = groups * self._group
+        self._draw = draw_groups if format == 1 else draw_runs
+        self.chunk_size = chunk_size or self._chunk_size()
         self.chunks = -(-request.runs // self.chunk_size)
-        slab = max(_NUMBERS_AT_ONCE // request.runs, 1)
+        slab = max(_SLAB_NUMBERS // request.runs, 1)
         self._slabs = [slice(first, first + slab) for first in range(0, request.steps + 1, slab)]
 
+    @cached_property
+    def _shown(self) -> tuple[Expr | str, ...]:
+        """The columns, and then how many carry the disease."""
+        request, model = self.request, self.request.built
+        drawn = {"new_infections": INFECTIONS} if request.draws_infections else {}
+        columns = (drawn.get(name) or model.stated.outputs[name] for name in request.columns)
+        return (*columns, total(map(symbol, model.system.infected)))
+
     @property
-    def result_bytes(self) -> int:
-        """A share takes eight bytes, and a count at most four unless it grows very large."""
-        request, steps = self.request, self.request.steps + 1
-        small = _small_counts(request.built, request.steps)
-        row = sum(4 if name in small else 8 for name in request.columns)
-        headers = _PART_BYTES * (len(request.columns) * len(self._slabs) + 2)
-        return request.runs * steps * row + self.chunks * (8 * steps + headers)
+    def _run_work(self) -> int:
+        return (self.request.steps + 1) * step_of(self.request.built.stated, self._shown).operations
+
+    def _chunk_size(self) -> int:
+        request = self.request
+        numbers = (request.steps + 1) * len(self._shown) + len(request.built.stated.variables)
+        by_work = math.ceil(chunk_work(self._run_work * request.runs) / self._run_work)
+        return in_blocks(min(by_work, _CHUNK_NUMBERS // numbers))
+
+    @property
+    def brief(self) -> bool:
+        return self._run_work <= BRIEF_WORK
+
+    @property
+    def stored_bytes(self) -> int:
+        request, times = self.request, self.request.steps + 1
+        runs = request.result_bytes + 4 * request.runs * times * len(_large_counts(request))
+        names = sum(PART_BYTES + _NPY_BYTES + len(name.encode()) for name in request.columns)
+        chunk = names * len(self._slabs) + 8 * times + 2 * PART_BYTES
+        summary = 8 * times * len(request.columns) * (1 + len(request.quantiles)) + _NPY_BYTES
+        return runs + self.chunks * chunk + summary
 
     def run(self, index: int) -> Parts:
-        request, system = self.request, self.request.built.stated
-        first = index * self.chunk_size
-        count = min(self.chunk_size, request.runs - first)
-        table = np.empty((len(request.columns), request.steps + 1, count))
-        extinct, negatives = np.zeros(request.steps + 1, "<i8"), []
-        tape = outputs_tape(system, request.columns)
-        source = request.built.source
-        own_name = isinstance(source, Written) and "new_infections" in {
-            *source.defined,
-            *system.step,
-        }
-        drawn = "new_infections" in request.columns and not own_name
-        carriers = request.built.system.infected
-        for low in range(0, count, self._group):
-            own = slice(low, min(low + self._group, count))
-            seeds = np.random.SeedSequence(request.seed, spawn_key=[(first + low) // self._group])
-            runs = Runs(request.built, own.stop - low, np.random.Generator(np.random.PCG64(seeds)))
-            for t in range(request.steps + 1):
-                shown = tape(runs.values)
-                extinct[t] += np.count_nonzero(sum(runs.state[x] for x in carriers) == 0)
-                if t < request.steps or drawn:
-                    infections = runs.step()
-                    shown |= {"new_infections": infections} if drawn else {}
-                for row, value in enumerate(shown.values()):
-                    table[row, t, own] = value
-            negatives += [runs.first_negative] * (runs.first_negative is not None)
+        request = self.request
+        runs = range(request.runs)[index * self.chunk_size :][: self.chunk_size]
+        records, negatives = self._draw(
+            request.built, self._shown, request.steps, request.seed, runs
+        )
+        extinct = np.count_nonzero(records[-1] == 0, axis=1).astype("<i8")
         parts = {"extinct": extinct.tobytes(), "negative": json.dumps(negatives).encode()}
-        for name, values in zip(request.columns, table, strict=True):
+        for name, values in zip(request.columns, records[:-1], strict=True):
             parts |= {f"{name}/{i}": _packed(values[slab]) for i, slab in enumerate(self._slabs)}
         return parts
 
-    def result(self, read: Read) -> EnsembleResult:
-        request, chunks = self.request, range(self.chunks)
-        steps, levels = request.steps + 1, list(request.quantiles)
+    def _stored(self, read: Read, name: str, slab: int) -> Iterator[NDArray[Any]]:
+        return (np.load(io.BytesIO(read(i, f"{name}/{slab}"))) for i in range(self.chunks))
 
-        def stored(name: str, slab: int) -> Iterator[NDArray[Any]]:
-            return (np.load(io.BytesIO(read(chunk, f"{name}/{slab}"))) for chunk in chunks)
+    @np.errstate(all="ignore")
+    def summary(self, read: Read) -> bytes:
+        """By column, the mean and then each quantile, at each step."""
+        request, levels = self.request, self.request.quantiles
+        table = np.empty((len(request.columns), 1 + len(levels), request.steps + 1), "<f8")
+        for name, rows in zip(request.columns, table, strict=True):
+            for i, slab in enumerate(self._slabs):
+                checkpoint()
+                values = np.concatenate(list(self._stored(read, name, i)), axis=1)
+                rows[0, slab] = values.mean(axis=1, dtype=float)
+                rows[1:, slab] = np.quantile(values, levels, 1, method="inverted_cdf")
+        return _saved(table)
+
+    def result(self, read: Read, summary: bytes | None = None) -> EnsembleResult:
+        request, chunks = self.request, range(self.chunks)
 
         def final(name: str) -> Grid:
             last, kind = len(self._slabs) - 1, np.dtype(float)
-            return Grid((request.runs,), kind, lambda: (x[-1] for x in stored(name, last)))
+            return Grid(
+                (request.runs,), kind, lambda: (x[-1] for x in self._stored(read, name, last))
+            )
 
-        mean = {name: np.empty(steps) for name in request.columns}
-        quantiles = {name: np.empty((len(levels), steps)) for name in request.columns}
-        with np.errstate(all="ignore"):
-            for name in request.columns:
-                for i, slab in enumerate(self._slabs):
-                    values = np.concatenate(list(stored(name, i)), axis=1)
-                    mean[name][slab] = values.mean(axis=1, dtype=float)
-                    quantiles[name][:, slab] = np.quantile(values, levels, 1, method="inverted_cdf")
+        table = np.load(io.BytesIO(summary or self.summary(read)))
+        mean = dict(zip(request.columns, table[:, 0], strict=True))
         extinct = sum(np.frombuffer(read(chunk, "extinct"), "<i8") for chunk in chunks)
         negatives = [t for chunk in chunks for t in json.loads(read(chunk, "negative"))]
         return EnsembleResult(
-            t=np.arange(steps),
+            t=np.arange(request.steps + 1),
             mean=mean,
-            levels=levels,
-            quantiles=quantiles,
+            levels=list(request.quantiles),
+            quantiles=dict(zip(request.columns, table[:, 1:], strict=True)),
             extinct=np.divide(extinct, request.runs) if request.built.stated.infected else None,
             final={name: final(name) for name in request.columns},
             runs=request.runs,
@@ -139,21 +154,27 @@ class Ensemble:
         )
 
 
-def _small_counts(model: Model, steps: int) -> set[str]:
-    """The compartments that stay well under 2³² on the deterministic orbit."""
-    system, start = model.stated, starting_values(model)
+def _large_counts(request: EnsembleRequest) -> set[str]:
+    """The counts that may pass 2³², to judge by the deterministic orbit, and so take 8 bytes."""
+    if not request.counted:
+        return set()
+    system, start = request.built.stated, starting_values(request.built)
     orbits = Orbits(system, start, Season(None))
     with np.errstate(all="ignore"):
-        highest = orbits.extent(stacked(start, system.variables), steps + 1)[1][0]
-    return {name for name, x in zip(system.variables, highest, strict=True) if x < 2**30}
+        highest = orbits.extent(stacked(start, system.variables), request.steps + 1)[1][0]
+        sizes = dict(zip(system.variables, highest, strict=True))
+        return {name for name in request.counted if not sizes.get(name, highest.sum()) < 2**30}
+
+
+def _saved(values: NDArray[Any]) -> bytes:
+    np.save(file := io.BytesIO(), values)
+    return file.getvalue()
 
 
 def _packed(values: NDArray[np.float64]) -> bytes:
     """In numpy's format, with the narrowest type that holds them exactly."""
     whole = bool(((values >= 0) & (values < 2**32) & (values == np.floor(values))).all())
-    file = io.BytesIO()
-    np.save(file, values.astype(np.min_scalar_type(int(values.max()))) if whole else values)
-    return file.getvalue()
+    return _saved(values.astype(np.min_scalar_type(int(values.max()))) if whole else values)
 
 
 def _warnings(negatives: list[int], mean: dict[str, Series]) -> Iterator[Notice]:

@@ -5,6 +5,7 @@ as when they move with a parameter, the result uses the coarse one, which groups
 period and the compartments present. A continuum is always grouped in that way.
 """
 
+import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -23,6 +24,7 @@ from epimap.analysis.iteration.orbits import Indexes, Orbits
 from epimap.analysis.iteration.start import State, by_name, columns_of, listed_states, stacked
 from epimap.analysis.iteration.stepping import state_step, whole_tangent
 from epimap.analysis.notices import finite
+from epimap.kernels.checkpoints import checkpoint
 from epimap.kernels.recurrence import Recurrence
 from epimap.models.model import Model
 from epimap.models.system import CLOCK, System
@@ -31,6 +33,7 @@ from epimap.models.tape import Array, Tape, Values
 MOST_ATTRACTORS = 64
 _MOST_KEYS = 2048
 _WINDOW, _SHOWN = 2048, 64
+_NUMBER_CHARACTERS = 32
 _NONE, _CYCLE, _CONTINUUM, _CHAOS, _OTHER, _STUCK = range(6)
 
 
@@ -48,6 +51,30 @@ class Basin:
     min: State
     """Each variable's least value over all the orbits that have this label."""
     max: State
+
+
+@dataclass(frozen=True)
+class Labelling:
+    """The grid's attractors, and which of them each row of each chunk's table is."""
+
+    grouped: bool
+    """Whether the tables are the coarse ones."""
+    labels: list[list[int]]
+    attractors: list[Basin]
+
+    def stored(self) -> bytes:
+        return json.dumps(self, default=vars, ensure_ascii=False).encode()
+
+    @classmethod
+    def read(cls, stored: bytes) -> "Labelling":
+        data = json.loads(stored)
+        return cls(data["grouped"], data["labels"], [Basin(**x) for x in data["attractors"]])
+
+    def pieces(self, read: Read) -> Iterator[Array]:
+        """Each chunk's labels, with NaN for a point that has none."""
+        name = "basin/coarse" if self.grouped else "basin/fine"
+        for chunk, labels in enumerate(self.labels):
+            yield np.array([*labels, np.nan])[np.frombuffer(read(chunk, name), "<i4")]
 
 
 def mark_type(system: System) -> np.dtype[Any]:
@@ -143,8 +170,23 @@ def pack(rows: NDArray[Any], first: int) -> Parts:
     return parts
 
 
-class Basins:
-    """The chunks' tables joined. `orbits_at` gives the orbits of the points with these numbers."""
+def table_bytes(system: System, points: int, chunk_size: int) -> int:
+    """What the chunks' tables take at most, with the labelling of short cycles."""
+    rows = min(-(-points // chunk_size) * _MOST_KEYS, points)
+    state = sum(len(name.encode()) + _NUMBER_CHARACTERS for name in system.columns)
+    listed = min(points, MOST_ATTRACTORS) * (_SHOWN + 8) * state
+    return 2 * rows * mark_type(system).itemsize + listed
+
+
+def labelling(
+    model: Model, read: Read, chunks: int, orbits_at: Callable[[Indexes], Orbits], points: int
+) -> Labelling:
+    """`orbits_at` gives the orbits of the points with these numbers."""
+    return _Tables(model, read, chunks, orbits_at).labelling(points)
+
+
+class _Tables:
+    """The chunks' tables joined."""
 
     def __init__(
         self, model: Model, read: Read, chunks: int, orbits_at: Callable[[Indexes], Orbits]
@@ -162,8 +204,9 @@ class Basins:
         return np.asarray(rows["state"][:, _core(self._system)[:-1]])
 
     def _join(self, name: str) -> bool:
-        self._name, self._table, self._labels = name, np.empty(0, mark_type(self._system)), []
+        self._table, self._labels = np.empty(0, mark_type(self._system)), []
         for chunk in range(self._chunks):
+            checkpoint()
             rows = np.frombuffer(self._read(chunk, f"basin/{name}/table"), self._table.dtype)
             if not rows.size and not self._read(chunk, f"basin/{name}"):
                 return False
@@ -192,14 +235,9 @@ class Basins:
         )
         return True
 
-    def pieces(self) -> Iterator[Array]:
-        """Each chunk's labels, with NaN for a point that has none."""
-        for chunk, labels in enumerate(self._labels):
-            own = np.frombuffer(self._read(chunk, f"basin/{self._name}"), "<i4")
-            yield np.append(labels, np.nan)[own]
-
-    def attractors(self, points: int) -> list[Basin]:
-        return [self._described(self._table[i : i + 1], points) for i in range(self._table.size)]
+    def labelling(self, points: int) -> Labelling:
+        attractors = [self._described(row[None], points) for row in self._table]
+        return Labelling(self.grouped, [x.tolist() for x in self._labels], attractors)
 
     def _described(self, rows: NDArray[Any], points: int) -> Basin:
         system, row, orbits = self._system, rows[0], self._orbits(rows)

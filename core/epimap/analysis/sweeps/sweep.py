@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -12,12 +13,20 @@ from numpy.typing import NDArray
 from typing_extensions import TypedDict
 
 from epimap.analysis.arrays import AxisValues, BooleanGrid, Grid, IntegerGrid, NumberGrid
-from epimap.analysis.chunks import Parts, Read
+from epimap.analysis.chunks import BRIEF_WORK, PART_BYTES, Parts, Read, chunk_work, in_blocks
 from epimap.analysis.iteration.orbits import Indexes, Orbits
 from epimap.analysis.iteration.seasons import schedule_notices, season_of
 from epimap.analysis.iteration.start import start_at, start_notices, total_notices
 from epimap.analysis.notices import Code, Notice
-from epimap.analysis.sweeps.basins import MOST_ATTRACTORS, Basin, Basins, mark_type, pack
+from epimap.analysis.sweeps.basins import (
+    MOST_ATTRACTORS,
+    Basin,
+    Labelling,
+    labelling,
+    mark_type,
+    pack,
+    table_bytes,
+)
 from epimap.analysis.sweeps.measures import measure
 from epimap.kernels.recurrence import BLOCK_LANES
 from epimap.models.expression import ordered
@@ -26,10 +35,9 @@ from epimap.requests.sweep import BY_COLUMN, Axis, SweepRequest
 
 _FLOAT, _BYTE = np.dtype("<f8"), np.dtype("u1")
 
-# Work is counted in operations of the model's map, of which a core does some 10^10 a second.
-_LEAST_WORK, _AMPLE_WORK, _MOST_WORK = 3 * 10**8, 16 * 10**8, 5 * 10**9
 _SETTLING = {"period", "persists", "basin"}
-_FEW_CHUNKS, _MANY_CHUNKS = 16, 64
+_FEWEST_POINTS = BLOCK_LANES // 4
+"""Fewer than this take as long, since the processor runs them side by side."""
 _CHUNK_BYTES = 2**23
 _BATCH_NUMBERS = 2**20
 
@@ -150,7 +158,20 @@ class Sweep:
         self.request = request
         self.chunk_size = chunk_size or _chunk_size(request)
         self.chunks = -(-request.points // self.chunk_size)
-        self.result_bytes = request.result_bytes
+        self.summarised = "basin" in request.measures
+
+    @property
+    def brief(self) -> bool:
+        return _point_work(self.request) * _FEWEST_POINTS <= BRIEF_WORK
+
+    @property
+    def stored_bytes(self) -> int:
+        request, measures = self.request, {*self.request.measures}
+        names = [*request.columns] * len(measures & {*BY_COLUMN})
+        names += request.built.stated.infected if "persists" in measures else ()
+        chunk = sum(len(x.encode()) for x in names) + PART_BYTES * (len(names) + len(measures) + 8)
+        tables = table_bytes(request.built.system, request.points, self.chunk_size)
+        return request.result_bytes + self.chunks * chunk + tables * self.summarised
 
     @np.errstate(all="ignore")
     def run(self, index: int) -> Parts:
@@ -161,7 +182,7 @@ class Sweep:
         footprint = request.numbers_per_point + 16 * size
         footprint += (request.max_period // 2 + 8 * size**2) * bool(_SETTLING & {*request.measures})
         footprint += 8 * len(request.built.system.infected) ** 2 * ("R0" in request.measures)
-        batch = _in_blocks(_BATCH_NUMBERS // footprint)
+        batch = in_blocks(_BATCH_NUMBERS // footprint)
 
         tally: Counter[str] = Counter()
         pieces: dict[str, list[bytes]] = {}
@@ -191,7 +212,13 @@ class Sweep:
         return Orbits(model.system, start_at(model, self._varied(points)), season)
 
     @np.errstate(all="ignore")
-    def result(self, read: Read) -> SweepResult:
+    def summary(self, read: Read) -> bytes:
+        """The attractors of `basin`."""
+        model, points = self.request.built, self.request.points
+        return labelling(model, read, self.chunks, self._orbits_at, points).stored()
+
+    @np.errstate(all="ignore")
+    def result(self, read: Read, summary: bytes | None = None) -> SweepResult:
         request = self.request
 
         def grid(name: str, *inner: int, dtype: np.dtype[Any] = _FLOAT) -> Grid:
@@ -209,9 +236,9 @@ class Sweep:
         attractors: list[Basin] = []
         notices: list[Notice] = []
         if "basin" in measures:
-            basins = Basins(request.built, read, self.chunks, self._orbits_at)
-            measures["basin"] = Grid(request.shape, _FLOAT, basins.pieces)
-            attractors = basins.attractors(request.points)
+            basins = Labelling.read(summary or self.summary(read))
+            measures["basin"] = Grid(request.shape, _FLOAT, partial(basins.pieces, read))
+            attractors = basins.attractors
             notices += _basin_warnings(attractors, grouped=basins.grouped)
         thresholds = measures.keys() & {"R0", "invasion_exponent"}
         notices += schedule_notices(request.built) if thresholds else []
@@ -268,20 +295,15 @@ def _swept(axis: Axis) -> SweptAxis:
     return SweptAxis(axis.name, kind, axis.scale, Grid((axis.size,), _FLOAT, pieces))
 
 
-def _chunk_size(request: SweepRequest) -> int:
-    """Enough chunks for every core, each worth its overhead and done within a second or so."""
+def _point_work(request: SweepRequest) -> int:
     per_step = len(ordered(request.built.system.step.values()))
     per_step *= 2 if "lyapunov" in request.measures else 1
-    per_point = per_step * (request.transient + request.steps + 100)
-    whole = per_point * request.points
-    # The last chunk runs alone, so a job that can afford the overhead gets more of them.
-    work = max(min(whole / _FEW_CHUNKS, _AMPLE_WORK), whole / _MANY_CHUNKS)
-    work = min(max(work, _LEAST_WORK), _MOST_WORK)
-    by_work = max(math.ceil(work / per_point), BLOCK_LANES // 4)
+    return per_step * (request.transient + request.steps + 100)
+
+
+def _chunk_size(request: SweepRequest) -> int:
+    per_point = _point_work(request)
+    by_work = max(math.ceil(chunk_work(per_point * request.points) / per_point), _FEWEST_POINTS)
     point_bytes = 8 * request.numbers_per_point
     point_bytes += mark_type(request.built.system).itemsize * ("basin" in request.measures)
-    return _in_blocks(min(by_work, _CHUNK_BYTES // point_bytes))
-
-
-def _in_blocks(points: int) -> int:
-    return points - points % BLOCK_LANES if points > BLOCK_LANES else max(points, 1)
+    return in_blocks(min(by_work, _CHUNK_BYTES // point_bytes))
