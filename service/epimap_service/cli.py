@@ -56,10 +56,9 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _serve(settings: Settings, host: str, port: int) -> None:
-    import uvicorn
-
     from epimap_service.access import require_safe_address
     from epimap_service.app import Application
+    from epimap_service.server import serve
     from epimap_service.service import open_service
 
     require_safe_address(host, settings)
@@ -70,9 +69,7 @@ def _serve(settings: Settings, host: str, port: int) -> None:
     app = Application()
     app.state.service = open_service(settings)
     logs.configure(settings)
-    uvicorn.run(
-        app, host=host, port=port, timeout_graceful_shutdown=3, log_config=None, access_log=False
-    )
+    serve(app, host, port)
 
 
 def _work(settings: Settings, concurrency: int | None, check: bool) -> int:

@@ -7,6 +7,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
+import httpx
 import pytest
 
 from tests.samples import BARRERA
@@ -21,16 +22,16 @@ ENDLESS = {
 }
 HELD_COMPILER = """
 import pathlib, time
-from epimap.kernels import codegen
+from epimap.kernels import object_code
 from epimap_service.cli import main
 
-def held(text, compile=codegen._compile):
+def held(*arguments, compile=object_code.object_code):
     while pathlib.Path("hold").exists():
         pathlib.Path("held").touch()
         time.sleep(0.02)
-    return compile(text)
+    return compile(*arguments)
 
-codegen._compile = held
+object_code.object_code = held
 main()
 """
 
@@ -74,3 +75,15 @@ def test_health_answers_while_a_small_call_waits_for_the_compiler(tmp_path):
         finally:
             (tmp_path / "hold").unlink()
         assert small.result().is_success
+
+
+def test_a_platform_s_worker_count_and_an_offer_of_http_2_do_no_harm(tmp_path):
+    server = Server(tmp_path)
+    server.environment["WEB_CONCURRENCY"] = "4"
+    offer = {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": ""}
+    with server:
+        reply = httpx.post(
+            f"{server.url}/thresholds", json={"model": BARRERA}, headers=offer, trust_env=False
+        )
+        assert reply.json() == server.http.post("/thresholds", json={"model": BARRERA}).json()
+        assert reply.is_success
