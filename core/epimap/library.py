@@ -21,7 +21,7 @@ from epimap.analysis.solutions.equilibria import Equilibria
 from epimap.analysis.stochastic.ensemble import Ensemble, EnsembleResult
 from epimap.analysis.sweeps.sweep import Sweep, SweepResult
 from epimap.analysis.trajectory import Trajectory
-from epimap.kernels.checkpoints import interruptible
+from epimap.checkpoints import interruptible
 from epimap.limits import Limits
 from epimap.output.tree import loaded
 from epimap.reading.document import Document

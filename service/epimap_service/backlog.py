@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from starlette.requests import ClientDisconnect
 
-from epimap.kernels.checkpoints import interruptible
+from epimap.checkpoints import interruptible
 from epimap_service.settings import Settings
 from epimap_workers.store import QuotaError
 

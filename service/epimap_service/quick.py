@@ -9,7 +9,7 @@ from typing import Any
 
 from starlette.responses import Response
 
-from epimap.kernels.checkpoints import before_compiling, interruptible
+from epimap.checkpoints import before_compiling, interruptible
 from epimap.reading.document import Document
 
 LONGEST_INPUT = 1024

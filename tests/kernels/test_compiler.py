@@ -8,8 +8,8 @@ from itertools import count
 import llvmlite.binding as llvm
 import pytest
 
+from epimap.checkpoints import interruptible
 from epimap.kernels import compiler, object_code
-from epimap.kernels.checkpoints import interruptible
 from epimap.kernels.recurrence import Recurrence
 from epimap.models.expression import symbol
 

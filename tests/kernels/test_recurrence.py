@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 
 from epimap.analysis.iteration.stepping import state_step, whole_tangent
-from epimap.kernels.checkpoints import interruptible
+from epimap.checkpoints import interruptible
 from epimap.kernels.recurrence import Recurrence
 from epimap.models.expression import symbol
 from epimap.models.tape import Tape

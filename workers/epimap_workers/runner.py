@@ -9,8 +9,8 @@ from functools import lru_cache, partial
 from typing import TypeVar
 
 from epimap.analysis.chunks import Work
+from epimap.checkpoints import interruptible
 from epimap.errors import RequestError
-from epimap.kernels.checkpoints import interruptible
 from epimap_workers.jobs import run_chunk, work_of
 from epimap_workers.store import (
     SHARED_ATTEMPTS,

@@ -17,8 +17,8 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+from epimap.checkpoints import checkpoint
 from epimap.kernels import object_code
-from epimap.kernels.checkpoints import checkpoint
 
 _MOST_LINES_HERE = 4000
 """These take a few tenths of a second, and starting a process takes one tenth."""

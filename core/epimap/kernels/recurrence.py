@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from epimap.kernels.checkpoints import about_to_compile, checkpoint
+from epimap.checkpoints import about_to_compile, checkpoint
 from epimap.kernels.codegen import function_of, lower, register_width
 from epimap.kernels.compiler import Function
 from epimap.models.expression import Expr, cost, dependents, ordered, symbol
@@ -116,6 +116,12 @@ class Batch:
         )
         work = recurrence.operations * max(self.size, BLOCK_LANES) + 1
         stretch = _OPERATIONS_BETWEEN_CHECKS // work
+        if names and every > max(stretch, 1):
+            for record in records:
+                self.advance(every - 1)
+                record[:] = self.advance(1, names)[0]
+            self.advance(steps % every)
+            return records
         stretch = max(stretch // every, 1) * every if names else max(stretch, 1)
         for done in range(0, steps if self.size else 0, stretch):
             checkpoint()

@@ -137,7 +137,8 @@ class System:
         new = self.new_infections or {}
         roots = [self.step, self.counts, self.outputs, new, self.probabilities]
         names = symbols_in(x for each in roots for x in each.values())
-        return tuple(name for name in names if name not in {*self.step, *self.counts, CLOCK})
+        moving = {*self.step, *self.counts, CLOCK}
+        return tuple(name for name in names if name not in moving)
 
     @cached_property
     def timed(self) -> bool:

@@ -1,16 +1,20 @@
 """The numpy path: expressions evaluated one operation at a time, on arrays of any shape."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from epimap.checkpoints import checkpoint
 from epimap.models.expression import OPERATIONS, Expr, entries_of, ordered
 
 Array = NDArray[np.float64]
 Values = Mapping[str, Any]
 """Symbols' values: numbers, or arrays that broadcast together."""
+
+_FEW_LIVE, _LIVE_NUMBERS = 128, 2**23
 
 
 class Tape:
@@ -43,8 +47,31 @@ class Tape:
             args = [slot[arg] for arg in node.args]
             self._steps.append((operations[node.op], slot[node], args[0], args[1:]))
         self._outputs = [(name, slot[node]) for name, node in outputs.items()]
+        self._live = len({target for _, target, *_ in self._steps}) - len(outputs)
 
     def __call__(self, values: Values, *, under: Any = "ignore") -> dict[str, Any]:
+        if self._live <= _FEW_LIVE:
+            return self._run(values, under)
+        # Many values are held at once, so long arrays go through in pieces of their last axis.
+        given = {name: values[name] for name, _ in self._inputs}
+        *others, length = np.broadcast_shapes(*{np.shape(x) for x in given.values()}, (1,))
+        piece = max(_LIVE_NUMBERS // (self._live * max(math.prod(others), 1)), 2)
+        if length <= piece:
+            return self._run(values, under)
+        long = [name for name, x in given.items() if np.shape(x)[-1:] == (length,)]
+        found = []
+        for first in range(0, length, piece):
+            checkpoint()
+            cut = {name: given[name][..., first : first + piece] for name in long}
+            found.append(self._run(given | cut, under))
+        return {
+            name: np.concatenate([each[name] for each in found], axis=-1)
+            if np.shape(x)[-1:] == (piece,)
+            else x
+            for name, x in found[0].items()
+        }
+
+    def _run(self, values: Values, under: Any) -> dict[str, Any]:
         slots = self._slots.copy()
         for name, index in self._inputs:
             slots[index] = np.float64(values[name])

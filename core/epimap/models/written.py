@@ -14,6 +14,7 @@ from epimap.models.expression import (
     expm1,
     if_equal,
     minimum,
+    ordered,
     rebuilt,
     saturation,
     symbol,
@@ -109,8 +110,10 @@ class Written:
 def written_system(written: Written) -> System:
     """The map as it is stated. Each infected compartment is a strain until structure is found."""
     state, infected = {name: symbol(name) for name in written.compartments}, written.infected
+    read = {move.formula: written.read(move.formula) for moves in written.stages for move in moves}
+    fragile = _sometimes_undefined(read.values(), state)
     amounts = [
-        [_moving_no_one(move, written.read(move.formula), state) for move in moves]
+        [_moving_no_one(move, read[move.formula], fragile) for move in moves]
         for moves in written.stages
     ]
     stages = [
@@ -177,13 +180,19 @@ def _stage(moves: Sequence[Move], amounts: Sequence[Expr], rates: Mapping[str, E
     return Stage(tuple(exits), tuple((x.target, n) for x, n in pairs if x.target and not x.source))
 
 
-def _moving_no_one(move: Move, amount: Expr, compartments: Collection[str]) -> Expr:
+def _sometimes_undefined(amounts: Collection[Expr], compartments: Collection[str]) -> set[Expr]:
+    """The nodes that may be undefined in some states."""
+    moving, found = dependents(amounts, compartments), set[Expr]()
+    for x in ordered(amounts):
+        risks = x.args[1] in moving if x.op == "div" else x.op in ("log", "pow") and x in moving
+        if risks or not found.isdisjoint(x.args):
+            found.add(x)
+    return found
+
+
+def _moving_no_one(move: Move, amount: Expr, fragile: Collection[Expr]) -> Expr:
     """The amount, or 0 where it is undefined while its compartment is empty, as I/N is."""
-    moving = dependents([amount], compartments)
-    partial_operations = (x for x in moving if x.op in ("div", "log", "pow"))
-    if move.source is None or not any(
-        x.op != "div" or x.args[1] in moving for x in partial_operations
-    ):
+    if move.source is None or amount not in fragile:
         return amount
     return if_equal(symbol(move.source), 0, if_equal(amount - amount, 0, amount, 0), amount)
 

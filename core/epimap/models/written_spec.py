@@ -92,8 +92,9 @@ class WrittenSpec(ModelSpec):
         for path, text in self.formulas():
             at, advice = pointer("model", *path), "Name its parts in definitions."
             yield from limits.check("max_formula_length", len(text), "characters", at, advice)
-        # No operation takes ten characters to write.
-        least = sum(len(text) for _, text in self.formulas()) // 10 + len(self.parameters)
+        # No operation takes ten characters to write, and each formula leads to one.
+        lengths = [len(text) for _, text in self.formulas()]
+        least = max(sum(lengths) // 10 + len(self.parameters), len(lengths))
         yield from limits.check("max_model_size", least, "operations or more", "/model", fewer)
 
     def _meaning_faults(self, varied: Mapping[str, str], limits: Limits) -> Iterator[Fault]:

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from epimap.analysis.arrays import Grid, Reader
 from epimap.analysis.attractors.attractor import Attractor
-from epimap.analysis.branches.continuation import Continuation
+from epimap.analysis.branches.continuation import Branch, Continuation
 from epimap.analysis.epidemiology.thresholds import Thresholds
 from epimap.analysis.solutions.cycles import Cycle, Cycles
 from epimap.analysis.solutions.equilibria import Equilibria, Equilibrium
@@ -47,13 +48,18 @@ def _distinct(names: Sequence[str]) -> list[str]:
     return list(header)
 
 
-def _records(records: Sequence[dict[str, Any]]) -> Iterator[bytes]:
-    """A key that starts with a colon is a user's name."""
-    keys = list(dict.fromkeys(key for record in records for key in record))
+def _records(*groups: Iterable[dict[str, Any]]) -> Iterator[bytes]:
+    """A group's records have the same keys. A key that starts with a colon is a user's name."""
+    rests = [iter(group) for group in groups]
+    begun = [(first, rest) for rest in rests for first in islice(rest, 1)]
+    keys = list(dict.fromkeys(key for first, _ in begun for key in first))
     ours = [key for key in keys if not key.startswith(":")]
     theirs = [key for key in keys if key.startswith(":")]
     names = dict(zip(ours + theirs, _distinct(ours + [key[1:] for key in theirs]), strict=True))
-    yield _lines([[names[key] for key in keys], *(list(map(each.get, keys)) for each in records)])
+    yield _lines([[names[key] for key in keys]])
+    rows = (list(map(x.get, keys)) for first, rest in begun for x in chain([first], rest))
+    while piece := _lines(islice(rows, max(PIECE // len(keys), 1))):
+        yield piece
 
 
 def _named(state: Mapping[str, float | None]) -> dict[str, Any]:
@@ -90,7 +96,7 @@ def _thresholds(result: Thresholds) -> Iterator[bytes]:
         {**(branches(strain) or {}), "wins": strain.name in result.winners}
         for strain in result.strains
     ]
-    return _records([strain | shared for strain in strains or [{}]])
+    return _records(strain | shared for strain in strains or [{}])
 
 
 def _spectrum(each: Equilibrium | Cycle) -> dict[str, Any]:
@@ -104,44 +110,46 @@ def _spectrum(each: Equilibrium | Cycle) -> dict[str, Any]:
 def _equilibria(result: Equilibria) -> Iterator[bytes]:
     """A row for each equilibrium."""
     records = [
-        {"kind": each.kind, **_named(each.state), **_spectrum(each), "complete": result.complete}
+        [{"kind": each.kind, **_named(each.state), **_spectrum(each), "complete": result.complete}]
         for each in result.equilibria
     ]
-    return _records(records) if records else iter([b"kind\n"])
+    return _records(*records) if records else iter([b"kind\n"])
 
 
 def _cycles(result: Cycles) -> Iterator[bytes]:
     """A row for each point of each cycle."""
-    records = [
-        {"cycle": number, "phase": phase, **_named(point), **_spectrum(each)}
-        for number, each in enumerate(result.cycles)
-        for phase, point in enumerate(each.points)
-    ]
-    return _records(records) if records else iter([b"cycle\n"])
+
+    def points(number: int, cycle: Cycle) -> Iterator[dict[str, Any]]:
+        for phase, point in enumerate(cycle.points):
+            yield {"cycle": number, "phase": phase, **_named(point), **_spectrum(cycle)}
+
+    groups = [points(*each) for each in enumerate(result.cycles)]
+    return _records(*groups) if groups else iter([b"cycle\n"])
 
 
 def _attractor(result: Attractor) -> Iterator[bytes]:
     """A row for each point."""
     shared: dict[str, Any] = {"kind": result.kind, "period": result.period}
     shared |= {f"lyapunov_{number}": x for number, x in enumerate(result.lyapunov, 1)}
-    return _records([_named(point) | shared for point in result.points or [{}]])
+    return _records(_named(point) | shared for point in result.points or [{}])
 
 
 def _continuation(result: Continuation) -> Iterator[bytes]:
     """A row for each state of each point of each branch, and one for each bifurcation."""
-    name, records = f":{result.parameter}", []
-    for number, branch in enumerate(result.branches):
+    name = f":{result.parameter}"
+
+    def states(number: int, branch: Branch) -> Iterator[dict[str, Any]]:
         for i, phase in np.ndindex(branch.values.size, branch.period):
             state = {k: float(x[i, phase]) for k, x in branch.orbit.items()}
             place = {"branch": number, "period": branch.period, name: float(branch.values[i])}
-            records.append(
-                place | {"phase": phase, **_named(state), "stable": bool(branch.stable[i])}
-            )
-    records += [
+            yield place | {"phase": phase, **_named(state), "stable": bool(branch.stable[i])}
+
+    groups = [states(*each) for each in enumerate(result.branches)]
+    bifurcations = (
         {"period": each.period, name: each.value, **_named(each.state), "bifurcation": each.kind}
         for each in result.bifurcations
-    ]
-    return _records(records) if records else iter([b"branch\n"])
+    )
+    return _records(*groups, bifurcations) if groups else iter([b"branch\n"])
 
 
 def _sweep(result: SweepResult) -> Iterator[bytes]:

@@ -1,8 +1,11 @@
 """Pieces of error messages."""
 
+import bisect
 import difflib
 import json
 from collections.abc import Collection
+
+_FEW_NAMES = 100
 
 
 def shown(value: object) -> str:
@@ -27,8 +30,18 @@ def listed(names: Collection[str], conjunction: str = "and") -> str:
 
 def nearest(name: str, known: Collection[str]) -> str | None:
     folded = {each.lower(): each for each in known}
-    close = difflib.get_close_matches(name[:100].strip().lower(), folded, n=1, cutoff=0.6)
+    word, words = name[:100].strip().lower(), list(folded)
+    if len(words) > _FEW_NAMES:
+        # difflib is slow, so it sees only the names that begin, or end, most like this one.
+        ending = _neighbours(word[::-1], [each[::-1] for each in words])
+        words = _neighbours(word, words) + [each[::-1] for each in ending]
+    close = difflib.get_close_matches(word, words, n=1, cutoff=0.6)
     return folded[close[0]] if close else None
+
+
+def _neighbours(word: str, words: list[str]) -> list[str]:
+    place = bisect.bisect(words := sorted(words), word)
+    return words[max(place - 8, 0) : place + 8]
 
 
 def suggestion(name: str, known: Collection[str]) -> str:

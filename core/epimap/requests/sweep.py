@@ -55,10 +55,14 @@ class Axis(Fields):
     def size(self) -> int:
         return len(self.values) if self.values else self.count or 1
 
+    @cached_property
+    def _packed(self) -> bytes:
+        return np.array(self.values, np.float64).tobytes()
+
     def at(self, index: NDArray[np.int64]) -> NDArray[np.float64]:
         """The values at these positions, without making the whole axis."""
         if self.values:
-            return np.array(self.values)[index]
+            return np.frombuffer(self._packed)[index]
         start, stop, last = self.start or 0.0, self.stop or 0.0, max(self.size - 1, 1)
         if self.scale == "log":
             low, high = math.log10(start), math.log10(stop)

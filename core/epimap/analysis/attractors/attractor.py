@@ -9,7 +9,7 @@ import numpy as np
 from epimap.analysis.attractors.biology import biology_notices, early_notices
 from epimap.analysis.attractors.periods import NOISE
 from epimap.analysis.attractors.persistence import NEGLIGIBLE
-from epimap.analysis.attractors.reach import LEAST_STEPS, Kind, Reached, least_period, reach
+from epimap.analysis.attractors.reach import LEAST_STEPS, Kind, Reached, reach
 from epimap.analysis.attractors.spectrum import (
     kaplan_yorke,
 )
@@ -17,6 +17,7 @@ from epimap.analysis.iteration.counts import counts_round, final_counts
 from epimap.analysis.iteration.jacobian import NEUTRAL, step_and_jacobian, within_sums
 from epimap.analysis.iteration.multipliers import multipliers
 from epimap.analysis.iteration.orbits import Mask, Orbits, strain_sizes
+from epimap.analysis.iteration.periodicity import least_period
 from epimap.analysis.iteration.seasons import season_of
 from epimap.analysis.iteration.start import (
     State,
@@ -173,7 +174,9 @@ def _compartment(end: Reached, name: str, index: int, series: Array) -> Compartm
             low, high, mean = series.min(), series.max(), series.mean()
             lasts = size != 0
         period = (
-            least_period(series / (size or 1), cyclic=end.lap > 0) if np.isfinite(size) else None
+            least_period(series / (size or 1), NOISE, cyclic=end.lap > 0)
+            if np.isfinite(size)
+            else None
         )
     verdict: bool | None = bool(lasts)
     if name in system.infected:

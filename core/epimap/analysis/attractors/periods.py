@@ -35,6 +35,7 @@ _FIRST_LOOK, _SHORT_LAP = 4, 16
 _SAME = 1e-3
 """A cycle that nearly repeats within its period may be a shorter one."""
 _LAPS, _ITERATIONS = 16, 80
+_GAPS_AT_ONCE = 2**20
 _LONGEST_WINDOW, _MOST_WINDOWS = 2**16, 8
 _NEAR = 0.05
 """Within this share of its size, an orbit that is closing in on a cycle is taken to get there."""
@@ -240,8 +241,10 @@ def least_periods(orbits: Orbits, points: Array, laps: Indexes) -> Indexes:
     """The periods of the states alone. They divide the laps where the season has no effect."""
     periods = laps.copy()
     for lap in np.unique(laps[laps > 0]).tolist() if orbits.season.period != 1 else ():
-        at = np.flatnonzero(laps == lap)
-        gaps = orbits[at].gaps(points[at], scale_of(points[at]), lap)
-        for period in (d for d in range(lap - 1, 0, -1) if lap % d == 0):
-            periods[at[np.abs(gaps - np.roll(gaps, period, axis=0)).max(axis=0) <= NOISE]] = period
+        alike = np.flatnonzero(laps == lap)
+        for at in np.array_split(alike, -(-alike.size * lap // _GAPS_AT_ONCE)):
+            gaps = orbits[at].gaps(points[at], scale_of(points[at]), lap)
+            for period in (d for d in range(lap - 1, 0, -1) if lap % d == 0):
+                repeats = np.abs(gaps - np.roll(gaps, period, axis=0)).max(axis=0) <= NOISE
+                periods[at[repeats]] = period
     return periods

@@ -17,6 +17,7 @@ from epimap.analysis.attractors.spectrum import (
 )
 from epimap.analysis.iteration.jacobian import NEUTRAL
 from epimap.analysis.iteration.orbits import Orbits, scale_of, strain_sizes, variables_of
+from epimap.analysis.iteration.periodicity import least_period
 from epimap.analysis.notices import Notice
 from epimap.models.schedules import LONGEST_SEASON
 from epimap.models.tape import Array
@@ -55,20 +56,10 @@ class Reached:
     def period(self) -> int | None:
         path = self.path() if self.lap else None
         return (
-            None if path is None else least_period(path / scale_of(path).max(axis=0), cyclic=True)
+            None
+            if path is None
+            else least_period(path / scale_of(path).max(axis=0), NOISE, cyclic=True)
         )
-
-
-def least_period(series: Array, *, cyclic: bool) -> int | None:
-    """The least period of a series that is measured in units of its own size."""
-    count = len(series)
-    returns = np.abs(series - series[0]).reshape(count, -1).max(axis=1) <= NOISE
-    for period in np.flatnonzero(returns[: count // 2 + 1])[1:].tolist():
-        if np.abs(series[period:] - series[:-period]).max() <= NOISE and not (
-            cyclic and count % period
-        ):
-            return int(period)
-    return count if cyclic else None
 
 
 def reach(

@@ -18,7 +18,7 @@ from epimap.models.tape import Array
 
 BLOCKS = 32
 TAIL = 2048
-_NUMBERS_AT_ONCE = 2**16
+_NUMBERS_AT_ONCE, _SHOWN_AT_ONCE = 2**16, 2**21
 _OPERATIONS = 6 * 10**9
 
 
@@ -67,7 +67,7 @@ def measure_stretch(
     lengths = np.diff(np.arange(blocks + 1) * steps // blocks)
     growth, sums = np.zeros((blocks, order.size)), np.zeros(size + len(columns))
     low, high = np.full((blocks, sums.size), np.inf), np.full((blocks, sums.size), -np.inf)
-    piece = max(_NUMBERS_AT_ONCE // size**2, 64)
+    piece = max(min(_NUMBERS_AT_ONCE // size**2, _SHOWN_AT_ONCE // sums.size), 64)
     for block, length in enumerate(lengths.tolist()):
         for count in np.diff([*range(0, length, piece), length]).tolist():
             path, inputs = orbits.path(state[None], count)[:, 0], orbits.along(count)

@@ -19,7 +19,7 @@ from epimap.analysis.iteration.orbits import scale_of
 from epimap.analysis.iteration.seasons import schedule_notices
 from epimap.analysis.iteration.start import State, listed_states, start_at, total_notices
 from epimap.analysis.notices import Notice
-from epimap.analysis.solutions.cycles import bounds_of, search_in, shown_round
+from epimap.analysis.solutions.cycles import bounds_of, require_listable, search_in, shown_round
 from epimap.analysis.solutions.equilibria import sis_candidates, solved_member
 from epimap.analysis.solutions.roots import Search, solve
 from epimap.models.model import Model
@@ -31,6 +31,8 @@ from epimap.requests.long_run import ContinuationRequest
 
 SAMPLES = 33
 _OPERATIONS = 25 * 10**9
+_NUMBER_BYTES = 32
+"""For a number in an array, and its copies on the way there."""
 
 Seed = tuple[Array, float]
 """The states of a cycle's lap, and the parameter's value."""
@@ -205,6 +207,9 @@ def continuation(request: ContinuationRequest) -> Continuation:
             for kind, point in trace.events:
                 explorer.note(trace.curve, kind, point)
 
+    states = sum(len(each.points) * each.curve.lap for each in explorer.traces)
+    size = states * len(model.system.columns) * _NUMBER_BYTES
+    require_listable(size, "/stop", "Narrow the range or the bounds.")
     found = [
         Bifurcation(kind, value, len(path), _shown(model, diagram, path, value))
         for kind, path, value, _ in explorer.events

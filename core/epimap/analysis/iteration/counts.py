@@ -8,6 +8,7 @@ import numpy as np
 
 from epimap.analysis.iteration.start import by_name
 from epimap.analysis.iteration.stepping import bare_steps
+from epimap.checkpoints import checkpoint
 from epimap.models.rewriting import CANCELLED
 from epimap.models.structure.probes import DISTINCT
 from epimap.models.system import CLOCK, System
@@ -26,37 +27,33 @@ def counts_round(system: System, inputs: Values, path: Array, start: Values) -> 
     """Each count at each state of a cycle that is (time, …, variable), from its `start`."""
     if not system.counts:
         return {}
-    laps = 2 + len(system.counts) // len(path)
     # From 0 too, since a small gain is lost in rounding beside a large count.
-    begin = {
-        k: np.multiply.outer([0, 1], start[k] + np.zeros(path.shape[1:-1])) for k in system.counts
-    }
-    series = _counted(system, inputs, path, begin, laps * len(path) + 1)
-    bound = {x.pivot for x in system.structure.tallies if len(x.weights.keys() & series) == 1}
-    found = {}
-    for name, x in series.items():
-        gain = np.abs(x[-1] - x[-1 - len(path)])
-        stops = (gain <= DISTINCT * np.abs(x).max(axis=0)).all(axis=0) | (name in bound)
-        found[name] = np.where(stops, x[-1 - len(path) : -1, 1], np.nan)
-    return found
+    shape, lap = (2, *path.shape[1:-1]), len(path)
+    now = {k: np.multiply.outer([0, 1], start[k] + np.zeros(shape[1:])) for k in system.counts}
+    highest = {name: np.abs(x) for name, x in now.items()}
+    series = {name: np.empty((lap, *shape[1:])) for name in now}
+    for t in range((2 + len(now) // lap) * lap):
+        checkpoint()
+        if t % lap == 0:
+            before = now
+        for name, x in now.items():
+            series[name][t % lap] = x[1]
+        now = _next_counts(system, {**inputs, CLOCK: inputs[CLOCK] + t}, path[t % lap], now)
+        highest = {name: np.maximum(highest[name], np.abs(x)) for name, x in now.items()}
+    bound = {x.pivot for x in system.structure.tallies if len(x.weights.keys() & now) == 1}
+    for name, x in now.items():
+        stops = (np.abs(x - before[name]) <= DISTINCT * highest[name]).all(axis=0)
+        series[name] = np.where(stops | (name in bound), series[name], np.nan)
+    return series
 
 
-def _counted(
-    system: System, inputs: Values, path: Array, begin: dict[str, Any], steps: int
+def _next_counts(
+    system: System, inputs: Values, states: Array, counts: dict[str, Array]
 ) -> dict[str, Array]:
-    rows, shape = [begin], (2, *path.shape[1:-1])
-    for t in range(steps - 1):
-        now = {**inputs, **by_name(system, path[t % len(path)]), CLOCK: inputs[CLOCK] + t}
-        after = _tape(system)(now | rows[-1])
-        # An empty population adds nothing, though its equations may be 0/0.
-        empty = ~path[t % len(path)].any(axis=-1)
-        rows.append(
-            {
-                k: np.where(empty & np.isnan(x), rows[-1][k], x + np.zeros(shape))
-                for k, x in after.items()
-            }
-        )
-    return {name: np.array([row[name] for row in rows]) for name in begin}
+    after = _tape(system)({**inputs, **by_name(system, states), **counts})
+    # An empty population adds nothing, though its equations may be 0/0.
+    empty = ~states.any(axis=-1)
+    return {name: np.where(empty & np.isnan(x), counts[name], x) for name, x in after.items()}
 
 
 def counts_at(system: System, start: Values, states: Array) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from epimap.analysis.iteration.periodicity import least_period
 from epimap.analysis.iteration.start import starting_values
 from epimap.analysis.iteration.stepping import CLOCK_BACK, CLOCK_END, bare_steps
 from epimap.analysis.notices import Notice
@@ -63,15 +64,13 @@ def season_of(model: Model, varied: Collection[str] = ()) -> Season:
 
     near = forcing(steps)
     with np.errstate(all="ignore"):
-        slack = 1e-9 * np.abs(near).max(axis=1, keepdims=True, initial=0)
-        returns = (np.abs(near[:, 1 : LONGEST_SEASON + 1] - near[:, :1]) <= slack).all(axis=0)
-        for period in (np.flatnonzero(returns) + 1).tolist():
-            if (np.abs(near[:, period:] - near[:, :-period]) <= slack).all():
-                # A slow trend or a late change shows only from afar.
-                far = forcing(steps[:period] + period * (2**24 // period))
-                lasts = (np.abs(far - near[:, :period]) <= 1e3 * slack).all()
-                return Season(period if lasts else None, begins)
-    return Season(None, begins)
+        slack = 1e-9 * np.abs(near).max(axis=1, initial=0)
+        if (period := least_period(near.T, slack)) is None:
+            return Season(None, begins)
+        # A slow trend or a late change shows only from afar.
+        far = forcing(steps[:period] + period * (2**24 // period))
+        lasts = (1e3 * slack >= np.abs(far - near[:, :period]).T).all()
+    return Season(period if lasts else None, begins)
 
 
 def repeating_season(model: Model, varied: Collection[str] = ()) -> Season:

@@ -36,6 +36,8 @@ from epimap.models.tape import Array, Values
 from epimap.requests.long_run import CyclesRequest, EquilibriaRequest
 
 _VERY_UNSTABLE = 1e4
+_LISTED_BYTES = 128
+"""For a number in a list of states, and its text."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,8 @@ def cycles(request: CyclesRequest) -> Cycles:
     search = search_in(model, request, {})
     _require_short_lap(search.orbits, period)
     roots, start = search.cycles(period), starting_values(model)
+    numbers = len(roots.paths) * period * len(model.system.columns)
+    require_listable(numbers * _LISTED_BYTES, "/bounds", "Narrow the bounds.")
     found = [
         _described(search.orbits, start, path, period, continuum)
         for path, continuum in zip(roots.paths, roots.continuum, strict=True)
@@ -106,10 +110,17 @@ def _require_short_lap(orbits: Orbits, period: int) -> None:
     season = orbits.season.period or 1
     lap = orbits.season.lap(period)
     if lap > max(period, season):
-        numbers, unit = lap * len(orbits.system.variables) ** 2, f"numbers for a lap of {lap} steps"
+        size = len(orbits.system.variables) ** 2 + len(orbits.system.counts)
+        numbers, unit = lap * size, f"numbers for a lap of {lap} steps"
         advice = f"Use a period that is a multiple of the season's {season} steps."
         if faults := [*Limits.current().check("max_numbers", numbers, unit, "/period", advice)]:
             raise RequestError(faults)
+
+
+def require_listable(size: int, at: str, advice: str) -> None:
+    """Only the search shows how many cycles there are, and so how large the reply would be."""
+    if faults := [*Limits.current().check("max_result_bytes", size, "bytes", at, advice)]:
+        raise RequestError(faults)
 
 
 def shown_round(orbits: Orbits, start: Values, path: Array) -> dict[str, Array]:
@@ -124,9 +135,9 @@ def _described(orbits: Orbits, start: Values, path: Array, period: int, continuu
     # Start from the least state, so that the answer does not depend on which one was found.
     path = np.roll(path, -unit * np.lexsort(path[::unit].T[::-1])[0], axis=0)
     inputs = orbits.along(len(path))
-    columns = shown_round(orbits, start, path)
+    columns = {name: x[:period] for name, x in shown_round(orbits, start, path).items()}
     spectrum = spectrum_of(orbits.system, step_and_jacobian(orbits.system, inputs, path)[1])
-    return Cycle(listed_states(columns)[:period], *spectrum, continuum)
+    return Cycle(listed_states(columns), *spectrum, continuum)
 
 
 def _stretches(search: Search, period: int) -> bool:

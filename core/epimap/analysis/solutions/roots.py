@@ -19,6 +19,7 @@ from epimap.analysis.iteration.orbits import (
     variables_of,
 )
 from epimap.analysis.solutions.region import Box, levelled, rows_of, same_sums
+from epimap.checkpoints import checkpoint
 from epimap.models.expression import SMALLEST_NORMAL
 from epimap.models.rewriting import CANCELLED
 from epimap.models.tape import Array
@@ -186,6 +187,7 @@ class Search:
         paths = orbits.path(states, lap - 1)
         scale, wanted = scale_of(np.abs(paths).max(axis=0)), self.box.holds(orbits, paths)
         for divisor in (d for d in range(1, period + 1) if period % d == 0):
+            checkpoint()
             gap = largest((paths - np.roll(paths, divisor, axis=0)) / scale).max(axis=0)
             wanted &= (gap <= blur) == (divisor == period)
         sliding = wanted & (slack < _SLACK)
@@ -199,6 +201,7 @@ class Search:
 
         def known(i: int) -> Mask:
             """Which states are on the ith cycle, or on a continuum with the same strains."""
+            checkpoint()
             points = roots.paths[i][::unit]
             # Between outbreaks, cycles may differ only in how few the infected are.
             own = 100 * np.maximum(np.abs(states), np.abs(points[:, None])) + SMALLEST_NORMAL

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from epimap.analysis.iteration.start import starting_values
+from epimap.checkpoints import checkpoint
 from epimap.errors import Fault, RequestError, pointer
-from epimap.kernels.checkpoints import checkpoint
 from epimap.kernels.recurrence import BLOCK_LANES, Recurrence
 from epimap.models.expression import ZERO, Expr, if_less, maximum, symbol, total
 from epimap.models.model import Model

@@ -27,7 +27,7 @@ from epimap.analysis.iteration.start import stacked, start_notices, starting_val
 from epimap.analysis.notices import Notice
 from epimap.analysis.stochastic.chain_binomial import INFECTIONS, draw_runs, step_of
 from epimap.analysis.stochastic.format_1 import draw_groups
-from epimap.kernels.checkpoints import checkpoint
+from epimap.checkpoints import checkpoint
 from epimap.models.expression import Expr, symbol, total
 from epimap.requests.ensemble import EnsembleRequest
 

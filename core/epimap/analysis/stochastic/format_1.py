@@ -17,7 +17,7 @@ from epimap.analysis.stochastic.chain_binomial import (
     undefined_arrivals,
     whole_start,
 )
-from epimap.kernels.checkpoints import checkpoint
+from epimap.checkpoints import checkpoint
 from epimap.models.expression import Expr
 from epimap.models.model import Model
 from epimap.models.stages import MOST_INDIVIDUALS, Exit, valid

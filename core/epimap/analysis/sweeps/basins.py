@@ -24,7 +24,7 @@ from epimap.analysis.iteration.orbits import Indexes, Orbits
 from epimap.analysis.iteration.start import State, by_name, columns_of, listed_states, stacked
 from epimap.analysis.iteration.stepping import state_step, whole_tangent
 from epimap.analysis.notices import finite
-from epimap.kernels.checkpoints import checkpoint
+from epimap.checkpoints import checkpoint
 from epimap.kernels.recurrence import Recurrence
 from epimap.models.model import Model
 from epimap.models.system import CLOCK, System

@@ -179,8 +179,9 @@ class Sweep:
         first = index * self.chunk_size
         stop = min(first + self.chunk_size, request.points)
         size = len(request.built.system.variables)
-        footprint = request.numbers_per_point + 16 * size
-        footprint += (request.max_period // 2 + 8 * size**2) * bool(_SETTLING & {*request.measures})
+        footprint = request.numbers_per_point + 16 * size + len(request.built.whole.parameters)
+        footprint += request.max_period // 2 * bool({*_SETTLING, "lyapunov"} & {*request.measures})
+        footprint += 8 * size**2 * bool(_SETTLING & {*request.measures})
         footprint += 8 * len(request.built.system.infected) ** 2 * ("R0" in request.measures)
         batch = in_blocks(_BATCH_NUMBERS // footprint)
 
@@ -228,7 +229,7 @@ class Sweep:
             return Grid((*request.shape, *inner), dtype, pieces)
 
         measures: Any = {}
-        for key in request.measures:
+        for key in dict.fromkeys(request.measures):
             inner = [request.kept] if key == "orbit" else []
             names = request.built.stated.infected if key == "persists" else request.columns
             by_column = {name: grid(f"{key}/{name}", *inner) for name in names}

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from epimap.analysis.branches.continuation import Bifurcation, Branch, Continuation
+from epimap.checkpoints import checkpoint
 from epimap.models.tape import Array
 from epimap.output.plots.colours import FAINT, INK, LINES
 from epimap.output.plots.page import Sketch, height_of, label, legend, panels
@@ -23,7 +24,7 @@ _MARKERS = {
     "neimark_sacker": ("Neimark–Sacker", "^"),
     "border_collision": ("border collision", "X"),
 }
-_MOST_LABELS, _MOST_VECTOR_POINTS = 12, 20_000
+_MOST_LABELS, _MOST_PHASES, _MOST_VECTOR_POINTS = 12, 400, 20_000
 _POINT: dict[str, Any] = {"ls": "none", "ms": 5.5, "mfc": "white", "mec": INK, "zorder": 5}
 
 
@@ -35,13 +36,16 @@ def branch_diagram(result: Continuation, columns: Sequence[str]) -> Sketch:
         len(columns) * sum(b.values.size * b.period for b in result.branches) > _MOST_VECTOR_POINTS
     )
 
+    places = [x.place(each.value) for each in result.bifurcations]
+
     def draw(figure: Figure) -> None:
         found = panels(figure, len(columns), x.titled(label(result.parameter)))
         for panel, name in zip(found, columns, strict=True):
             y = Ruler.over(each.orbit[name] for each in result.branches).grounded().padded(0.07)
             for branch in result.branches:
-                places = [x.place(b.value) for b in result.bifurcations]
-                lines = _halves(branch, x.place(branch.values), y.place(branch.orbit[name]), places)
+                checkpoint()
+                states = y.place(branch.orbit[name][:, :: -(-branch.period // _MOST_PHASES)])
+                lines = _halves(branch, x.place(branch.values), states, places)
                 style: dict[str, Any] = {"c": colours.get(branch.period, FAINT), "rasterized": many}
                 # White gaps, because dashed branches that coincide would add up to a solid one.
                 panel.plot(*lines[False], lw=1, dashes=(4, 3), gapcolor="white", zorder=2, **style)
@@ -65,7 +69,10 @@ def branch_diagram(result: Continuation, columns: Sequence[str]) -> Sketch:
         kinds = dict.fromkeys(_MARKERS[each.kind] for each in result.bifurcations)
         legend(figure, entries + [(n, Line2D([], [], marker=m, **_POINT)) for n, m in kinds])
 
-    return Sketch(draw, height_of(len(columns)) + 0.4)
+    thinned = f"Of a cycle of over {_MOST_PHASES} steps, evenly spaced states are drawn."
+    return Sketch(
+        draw, height_of(len(columns)) + 0.4, notes=[thinned] * (periods[-1] > _MOST_PHASES)
+    )
 
 
 def _halves(
@@ -88,7 +95,7 @@ def _halves(
     for side in (False, True):
         own = np.insert(stable == side, changes + 1, True)
         part = np.vstack([np.where(own[:, None], table, np.nan), np.full(table.shape[1], np.nan)])
-        lines[side] = np.tile(part[:, 0], branch.period), part[:, 1:].T.ravel()
+        lines[side] = np.tile(part[:, 0], y.shape[1]), part[:, 1:].T.ravel()
     return lines
 
 

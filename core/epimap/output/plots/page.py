@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 
+from epimap.checkpoints import checkpoint
 from epimap.version import __version__
 
 WIDTH, DPI = 7.0, 200
@@ -61,6 +62,7 @@ def render(sketch: Sketch, notes: Sequence[str], form: str) -> bytes:
     metadata = {"Software": maker} if form == "png" else {"Creator": maker, "Date": None}
     file = io.BytesIO()
     with _DRAWING, style.context(["default", _STYLE]):
+        checkpoint()
         figure = Figure((WIDTH, height), DPI)
         figure.set_layout_engine("constrained", rect=(0, foot / height, 1, 1 - foot / height))
         sketch.draw(figure)

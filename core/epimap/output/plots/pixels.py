@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter
 
 from epimap.analysis.arrays import Grid, Reader
+from epimap.checkpoints import checkpoint
 from epimap.models.tape import Array
 from epimap.output.plots.colours import DENSITY
 from epimap.output.plots.ruler import Ruler
@@ -25,7 +26,9 @@ _PIECE = 2**18
 def pieces(array: Grid | NDArray[Any]) -> Iterator[NDArray[Any]]:
     """The values in row-major order. Arrays of one size are cut at the same places."""
     reader, size = Reader(array), math.prod(array.shape)
-    return (reader.take(min(_PIECE, size - first)) for first in range(0, size, _PIECE))
+    for first in range(0, size, _PIECE):
+        checkpoint()
+        yield reader.take(min(_PIECE, size - first))
 
 
 class Envelope:
