@@ -1,7 +1,9 @@
 """Requests in which two legal sizes multiply. Memory is counted, and time never is."""
 
 import math
+import threading
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -10,10 +12,11 @@ from hypothesis import strategies as st
 
 import epimap
 from epimap.analysis.iteration.periodicity import least_period
+from epimap.caches import cached_property, forget
 from epimap.checkpoints import interruptible
 from epimap.kernels import recurrence
-from epimap.models import tape
-from epimap.models.expression import symbol, total
+from epimap.models import memory, tape
+from epimap.models.expression import live_nodes, symbol, total
 from epimap.output.forms import encode
 from tests.samples import BARRERA, logistic, typed
 
@@ -111,3 +114,31 @@ def test_a_misspelt_name_is_found_among_a_thousand(typo):
     model = typed({"x": f"{typo}*x"}) | {"parameters": {f"contact_rate_{i}": 1 for i in range(999)}}
     with pytest.raises(epimap.RequestError, match='"contact_rate_170"'):
         epimap.validate(model=model)
+
+
+def test_many_large_models_do_not_pile_up(monkeypatch):
+    monkeypatch.setattr(memory, "_MOST_NODES", 3000)
+    forget()
+    before, held = live_nodes(), []
+    for i in range(30):
+        epimap.validate(model=typed({"x": "+".join(f"x/{i}.{j}1" for j in range(300))}))
+        held.append(live_nodes() - before)
+    assert held[0] * len(held) > 20_000 > 8000 > max(held)
+
+
+def test_one_request_s_slow_property_holds_up_no_other():
+    class Request:
+        def __init__(self, work):
+            self.work = work
+
+        @cached_property
+        def built(self):
+            return self.work()
+
+    begun, other_done = threading.Event(), threading.Event()
+    with ThreadPoolExecutor() as threads:
+        slow = threads.submit(lambda: Request(lambda: begun.set() or other_done.wait(60)).built)
+        begun.wait()
+        assert Request(lambda: "quick").built == "quick"
+        other_done.set()
+        assert slow.result()

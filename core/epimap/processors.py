@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -32,3 +33,13 @@ def _quotas(root: Path) -> Iterator[float]:
                 quota, period = map(int, texts.split())
                 if quota > 0:
                     yield quota / period
+
+
+def give_way(thread: int = 0) -> None:
+    """Let small calls have a core before this thread, or the process or thread with this id."""
+    # Elsewhere it would apply to the whole process.
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.setpriority(
+                os.PRIO_PROCESS, thread, os.getpriority(os.PRIO_PROCESS, os.getpid()) + 5
+            )

@@ -1,5 +1,7 @@
 """The FastAPI application, and what lives as long as it does."""
 
+import gc
+import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -15,18 +17,25 @@ from epimap_service.proxies import Prefix, with_cors
 from epimap_service.routes import analyses, docs, examples, explorer, jobs, status
 from epimap_service.service import Service
 from epimap_service.tracing import Tracing
+from epimap_workers.idle import release_when_idle
+
+_SWITCH_SECONDS = 0.0005
 
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     service: Service = app.state.service
     warm_up()
+    # A full collection stops every thread, so it is rare, and leaves out what is loaded by now.
+    gc.freeze()
+    gc.set_threshold(*gc.get_threshold()[:2], 100)
+    # A small call needs Python's lock many times, and waits this long for it beside a heavy one.
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    release_when_idle()
     service.runner.start()
     try:
         yield
     finally:
-        service.backlog.close()
-        service.paperwork.close()
         service.runner.stop()
         service.store.close()
 

@@ -15,6 +15,7 @@ from celery import bootsteps, signals
 from epimap.errors import EpimapError
 from epimap.kernels.recurrence import warm_up
 from epimap_workers.dispatch import TASK, TICK_SECONDS, call_workers, celery_app, tick
+from epimap_workers.idle import release_when_idle
 from epimap_workers.redis_store import RedisStore
 from epimap_workers.runner import run_next, surviving
 
@@ -72,6 +73,7 @@ def work(url: str, concurrency: int) -> int:
 
     app.steps["consumer"].add(Beat)
     signals.worker_shutting_down.connect(stop, weak=False)
+    signals.worker_process_init.connect(lambda **_: release_when_idle(), weak=False)
     signals.worker_ready.connect(_stop_on_hang_up, weak=False)
     # Celery leaves logging alone if anything listens to this.
     signals.setup_logging.connect(lambda **_: None, weak=False)

@@ -1,15 +1,12 @@
 """The embedded runner: threads in the service's own process. The kernels release the GIL."""
 
-import os
-import sys
 import threading
-from contextlib import suppress
 
+from epimap.processors import give_way
 from epimap_workers.runner import run_next, surviving
 from epimap_workers.store import Store
 
 _IDLE_SECONDS = 1.0
-_NICENESS = 5
 
 
 class EmbeddedPool:
@@ -40,10 +37,7 @@ class EmbeddedPool:
             thread.join()
 
     def _run(self, call: threading.Event) -> None:
-        if sys.platform == "linux":
-            # There this applies to the one thread, so direct calls get a core first.
-            with suppress(OSError):
-                os.nice(_NICENESS)
+        give_way()
         while not self._stopping.is_set():
             call.clear()
             with surviving():

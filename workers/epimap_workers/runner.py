@@ -5,10 +5,11 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import lru_cache, partial
+from functools import partial
 from typing import TypeVar
 
 from epimap.analysis.chunks import Work
+from epimap.caches import remembered
 from epimap.checkpoints import interruptible
 from epimap.errors import RequestError
 from epimap_workers.jobs import run_chunk, work_of
@@ -155,7 +156,7 @@ def _taking_turns(
     return checkpoint
 
 
-@lru_cache(maxsize=8)
+@remembered(8)
 def _work(store: Store, id: str) -> Work:
     if (job := store.job(id)) is None:
         raise JobGoneError(id)

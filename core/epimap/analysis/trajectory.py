@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from epimap.analysis.iteration.growth import recovers
 from epimap.analysis.iteration.start import outputs_tape, start_notices, starting_values
 from epimap.analysis.iteration.stepping import spoilt, state_step
 from epimap.analysis.notices import Notice
+from epimap.caches import remembered
 from epimap.kernels.recurrence import Recurrence
 from epimap.models.expression import SMALLEST_NORMAL, Expr, if_equal, if_less, symbol
 from epimap.models.model import Model
@@ -41,7 +41,7 @@ class _Watched:
     unseen: dict[str, float]
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _watched(system: System) -> _Watched:
     step, now = state_step(system), symbol(CLOCK)
     times = {

@@ -19,6 +19,7 @@ import llvmlite.binding as llvm
 
 from epimap.checkpoints import checkpoint
 from epimap.kernels import object_code
+from epimap.processors import give_way
 
 _MOST_LINES_HERE = 4000
 """These take a few tenths of a second, and starting a process takes one tenth."""
@@ -67,6 +68,7 @@ def _compiled_elsewhere(text: str) -> bytes | None:
         ThreadPoolExecutor(1) as thread,
         subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL) as child,
     ):
+        give_way(child.pid)
         reply = thread.submit(child.communicate, text.encode())
         try:
             while not wait([reply], 0.1).done:

@@ -114,6 +114,10 @@ _nodes: WeakValueDictionary[object, Expr] = WeakValueDictionary()
 _nodes_lock = threading.Lock()
 
 
+def live_nodes() -> int:
+    return len(_nodes)
+
+
 def _node(op: str, args: tuple[Expr, ...] = (), name: str = "", value: float = 0.0) -> Expr:
     # A node keeps its arguments alive, so their ids cannot be reused while it is listed.
     key = (op, name, value.hex(), *map(id, args))

@@ -10,8 +10,9 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache, partial, reduce
+from functools import partial, reduce
 
+from epimap.caches import remembered
 from epimap.models.expression import Expr, constant, symbol, verbatim
 from epimap.reading.wording import listed, nearest, shown
 
@@ -92,7 +93,7 @@ class _Token:
     column: int
 
 
-@lru_cache(maxsize=512)
+@remembered(512)
 def parse(text: str, deepest: int = DEEPEST) -> Parsed:
     parser = _Parser(text, deepest)
     if parser.next.kind == "end":

@@ -8,9 +8,9 @@ That is `sis`. In the other families the newly infected wait in E, or the recove
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
+from epimap.caches import cached_property
 from epimap.models.expression import (
     ONE,
     ZERO,

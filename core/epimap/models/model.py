@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
 
+from epimap.caches import cached_property, remembered
 from epimap.models.member import Member, Reduction
+from epimap.models.memory import make_room
 from epimap.models.patches import patches_system
 from epimap.models.population import population_system
 from epimap.models.schedules import Schedules, scheduled
@@ -16,8 +17,9 @@ from epimap.models.system import Start, System, initial_name
 from epimap.models.written import Written, written_system
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def system_of(source: Member | Written) -> System:
+    make_room()
     if isinstance(source, Written):
         return written_system(source)
     return (patches_system if source.family == "sis_patches" else population_system)(source)

@@ -3,11 +3,11 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
 from typing import Annotated
 
 from pydantic import Field
 
+from epimap.caches import remembered
 from epimap.errors import Fault
 from epimap.models.expression import (
     ZERO,
@@ -75,7 +75,7 @@ class Schedule(Fields):
 Schedules = tuple[tuple[str, Schedule], ...]
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def scheduled(system: System, schedules: Schedules) -> System:
     """`system` with these parameters following the clock, less the closed forms that this voids."""
     values = {name: schedule.expression(symbol(name)) for name, schedule in schedules}

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 
+from epimap.caches import cached_property
 from epimap.models.derivative import derivative
 from epimap.models.expression import (
     ZERO,

@@ -2,10 +2,11 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from graphlib import TopologicalSorter
 from typing import Literal
 
+from epimap.caches import cached_property
 from epimap.models.expression import (
     ZERO,
     Expr,

@@ -10,6 +10,7 @@ from typing import Annotated, Any, TypeVar, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from pydantic_core import PydanticCustomError
 
+from epimap.caches import cached_property
 from epimap.reading.wording import listed, nearest, shown
 
 M = TypeVar("M", bound=BaseModel)
@@ -20,7 +21,9 @@ _DECIMAL = re.compile(r"[+-]?([0-9]+(?:\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 class Fields(BaseModel):
     """An object in a request: frozen, and with no unknown keys."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        ignored_types=(cached_property,), extra="forbid", frozen=True, use_attribute_docstrings=True
+    )
 
 
 def refusal(predicate: str, **context: Any) -> PydanticCustomError:

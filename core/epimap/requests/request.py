@@ -1,12 +1,12 @@
 """What every request has: a model, a start, and one pass that finds all their faults."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from itertools import islice
 from typing import Annotated, Any, Self, get_args
 
 from pydantic import ValidationError, WrapValidator
 
+from epimap.caches import cached_property
 from epimap.errors import Fault, RequestError, pointer
 from epimap.limits import Limits
 from epimap.models.catalogue_spec import CatalogueModel

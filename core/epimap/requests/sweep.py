@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from epimap.caches import cached_property
 from epimap.errors import Fault, pointer
 from epimap.limits import Limits
 from epimap.models.structure.probes import spread

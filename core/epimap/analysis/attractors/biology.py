@@ -1,11 +1,10 @@
 """Warnings for an attractor on which the equations no longer describe a population."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from epimap.analysis.iteration.orbits import Orbits
 from epimap.analysis.notices import Notice
+from epimap.caches import remembered
 from epimap.models.system import System
 from epimap.models.tape import Array, Tape, Values
 
@@ -13,7 +12,7 @@ LONG_STRETCH = 2**14
 _FOLLOWED = "The equations were followed as written."
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _tape(system: System) -> Tape:
     watched = {f"state:{name}": x for name, x in system.nonnegative.items()}
     watched |= {f"leaving:{name}": x for name, x in system.probabilities.items()}

@@ -6,13 +6,14 @@ mean size; once it has underflowed, that of a rare strain along the same orbit.
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import reduce
 
 import numpy as np
 
 from epimap.analysis.iteration.orbits import Mask, Orbits
 from epimap.analysis.iteration.start import stacked
 from epimap.analysis.iteration.stepping import blanks, carried, rare_strains, spoilt, state_step
+from epimap.caches import remembered
 from epimap.kernels.recurrence import Batch, Recurrence
 from epimap.models.expression import ZERO, if_equal, if_less, symbol, total
 from epimap.models.system import System
@@ -40,7 +41,7 @@ class Window:
     growing: Mask
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _watched(system: System) -> Recurrence:
     step, depth, collapsed = state_step(system), symbol(_DEPTH), symbol(_COLLAPSED)
     size = total(abs(symbol(name)) for name in system.variables)

@@ -8,7 +8,7 @@ where a strain invades, and along a closed population's continuum.
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache, reduce
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from epimap.analysis.iteration.jacobian import NEUTRAL
 from epimap.analysis.iteration.orbits import Mask, Orbits, scale_of
 from epimap.analysis.iteration.start import by_name
 from epimap.analysis.solutions.region import Box, rows_of
+from epimap.caches import cached_property, remembered
 from epimap.models.derivative import KINKS
 from epimap.models.expression import ordered
 from epimap.models.structure.parts import Sum
@@ -87,7 +88,7 @@ class Point:
         return outside.size, int(np.count_nonzero((outside.imag == 0) & (outside.real < 0))) % 2
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _kinks(system: System) -> Tape:
     nodes = (x for x in ordered(system.step.values()) if x.op in KINKS)
     return Tape({str(i): reduce(operator.sub, node.args) for i, node in enumerate(nodes)})

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -25,6 +24,7 @@ from epimap.analysis.iteration.orbits import Orbits
 from epimap.analysis.iteration.seasons import season_of
 from epimap.analysis.iteration.start import starting_values
 from epimap.analysis.notices import Code, Notice, finite
+from epimap.caches import remembered
 from epimap.models.model import Model
 from epimap.models.parameters import split
 from epimap.models.recruitment import NONE
@@ -68,7 +68,7 @@ class HostFacts:
     """The host's orbit, where no closed form made it needless."""
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _tape(host: Host) -> Tape:
     return Tape(vars(host) | {"Rd": host.Rd or NONE})
 

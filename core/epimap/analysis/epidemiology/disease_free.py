@@ -1,6 +1,6 @@
 """The disease-free state: where the host starts without the disease, and its equilibrium."""
 
-from functools import lru_cache, reduce
+from functools import reduce
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from epimap.analysis.iteration.jacobian import spectral_radii, step_and_jacobian
 from epimap.analysis.iteration.orbits import Mask, Orbits
 from epimap.analysis.iteration.start import by_name, stacked
 from epimap.analysis.solutions.roots import solve
+from epimap.caches import remembered
 from epimap.models.structure.probes import DISTINCT
 from epimap.models.system import SETTLES, System, cured_name
 from epimap.models.tape import Array, Tape, Values
@@ -17,7 +18,7 @@ _FOUNDERS = 1e-3
 """Few, whether the variables are counts or shares."""
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _closed_form(system: System) -> Tape:
     return Tape(system.disease_free or {})
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from epimap.analysis.iteration.stepping import (
     state_step,
     weight_name,
 )
+from epimap.caches import remembered
 from epimap.kernels.recurrence import Batch, Recurrence
 from epimap.models.system import System
 from epimap.models.tape import Array, Tape
@@ -102,18 +102,18 @@ class Residence:
         return np.where(np.isneginf(table[1:]), -np.inf, np.diff(table, axis=0) / length)
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _tape(system: System, alone: bool) -> Tape:
     rare = rare_strains(system, alone=alone, weighted=True)
     return Tape({name: x for strain in rare for name, x in strain.moved.items()})
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _log_lengths(system: System, alone: bool) -> Tape:
     return Tape({x.label: x.log_length for x in rare_strains(system, alone=alone, weighted=True)})
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _recurrence(system: System, alone: bool) -> Recurrence:
     step = state_step(system.without_disease if alone else system, timed=system.timed)
     return Recurrence(

@@ -1,7 +1,6 @@
 """R0 and the growth factor of any model, from its next-generation matrix in numbers."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import eig
@@ -9,6 +8,7 @@ from scipy.linalg import eig
 from epimap.analysis.iteration.jacobian import spectral_radii
 from epimap.analysis.iteration.newton import newton_steps, own_units
 from epimap.analysis.iteration.start import by_name
+from epimap.caches import remembered
 from epimap.models.derivative import derivative, tangent_name, tangents
 from epimap.models.expression import ZERO, Expr, substitute, symbol
 from epimap.models.structure.probes import DISTINCT
@@ -16,7 +16,7 @@ from epimap.models.system import System
 from epimap.models.tape import Array, Tape, Values
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _linear(system: System) -> dict[str, Expr]:
     """(F + V)·u and F·u for a rare infection u, and the infected that arise from none."""
     new = system.new_infections or dict.fromkeys(system.infected, ZERO)
@@ -30,12 +30,12 @@ def _rare(system: System) -> dict[str, Expr]:
     return {name: symbol(f"rare:{name}") for name in system.infected}
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _tape(system: System) -> Tape:
     return Tape(_linear(system))
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _sensitivity(system: System) -> tuple[Tape, Tape]:
     moves, host = tangents([*system.parameters, *system.uninfected]), system.without_disease
     return Tape(host.slopes(host.step, moves)), Tape(derivative(_linear(system), moves))

@@ -8,13 +8,14 @@ that of F + V (Allen and van den Driessche 2008).
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import reduce
 
 import numpy as np
 
 from epimap.analysis.epidemiology import next_generation
 from epimap.analysis.epidemiology.disease_free import host_equilibrium, host_start
 from epimap.analysis.iteration.jacobian import NEUTRAL, spectral_radii, step_and_jacobian
+from epimap.caches import remembered
 from epimap.kernels.recurrence import Recurrence
 from epimap.models.derivative import derivative, tangent_name, tangents
 from epimap.models.expression import ONE, ZERO, Expr, maximum, substitute
@@ -33,7 +34,7 @@ class Threshold:
     growth_factor: Expr
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _closed_forms(system: System) -> Mapping[str, Threshold]:
     """By strain, where each is one variable and the disease-free equilibrium has a formula.
 
@@ -56,7 +57,7 @@ def _closed_forms(system: System) -> Mapping[str, Threshold]:
     return found
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _tape(system: System) -> Tape:
     thresholds = _closed_forms(system)
     R0 = {strain: threshold.R0 for strain, threshold in thresholds.items()}
@@ -126,7 +127,7 @@ def _living_hosts(system: System, values: Values, count: int) -> Array:
     return hosts
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _largest(system: System) -> Recurrence:
     return Recurrence({"R0:": reduce(maximum, (x.R0 for x in _closed_forms(system).values()))})
 
@@ -146,7 +147,7 @@ def largest_R0s(system: System, values: Values, count: int) -> tuple[Array, Arra
     return np.max([each.R0 for each in strains], axis=0), unstable
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _unstable(host: Host) -> Tape:
     return Tape({"": host.unstable})
 

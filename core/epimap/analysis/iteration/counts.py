@@ -1,13 +1,13 @@
 """The values of a model's counts in the long run: a number where one has stopped, else NaN."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from epimap.analysis.iteration.start import by_name
 from epimap.analysis.iteration.stepping import bare_steps
+from epimap.caches import remembered
 from epimap.checkpoints import checkpoint
 from epimap.models.rewriting import CANCELLED
 from epimap.models.structure.probes import DISTINCT
@@ -17,7 +17,7 @@ from epimap.models.tape import Array, Tape, Values
 _OPERATIONS = 10**9
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _tape(system: System) -> Tape:
     return Tape(system.counts)
 

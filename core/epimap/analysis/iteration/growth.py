@@ -1,7 +1,6 @@
 """How fast small changes grow: exactly round a cycle, and for variables that have reached 0."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from epimap.analysis.iteration.stepping import (
     rescaled,
     state_step,
 )
+from epimap.caches import remembered
 from epimap.kernels.recurrence import Recurrence
 from epimap.models.expression import if_equal, maximum, symbol, total
 from epimap.models.system import System
@@ -24,7 +24,7 @@ MOST_SQUARED = 6
 _SQUARINGS = 40
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _carrying(system: System, vectors: tuple[Tangent, ...], timed: bool, alike: bool) -> Recurrence:
     """For points that all take as many steps, if `alike`, or else each its own."""
     updates = state_step(system, timed=timed) | carried(vectors, counted=True)
@@ -89,7 +89,7 @@ def _log_radii(matrices: Array) -> Array:
     return np.asarray((power["doublings"] * math.log(2) + rest) / 2**_SQUARINGS)
 
 
-@lru_cache(maxsize=MOST_SQUARED)
+@remembered()
 def _squaring(size: int) -> Recurrence:
     """M ← M², where M is its entries times 2 to the power `doublings`."""
     span = range(size)
@@ -100,7 +100,7 @@ def _squaring(size: int) -> Recurrence:
     return Recurrence(squared | {"doublings": 2 * symbol("doublings") + gained})
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _regrowing(system: System) -> tuple[Recurrence, Tangent]:
     direction = {name: symbol(f"trace:{name}") for name in system.variables}
     moved = {

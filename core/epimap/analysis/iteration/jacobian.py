@@ -1,12 +1,12 @@
 """The map's exact Jacobian, and what its eigenvalues say about stability."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
 
 from epimap.analysis.iteration.multipliers import multipliers
+from epimap.caches import remembered
 from epimap.models.derivative import tangent_name, tangents
 from epimap.models.system import System
 from epimap.models.tape import Array, Tape, Values
@@ -23,7 +23,7 @@ class Eigenvalue:
     im: float
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _linearised(system: System) -> Tape:
     slopes = system.slopes(system.step, tangents(system.variables))
     return Tape({**system.step, **{tangent_name(name): x for name, x in slopes.items()}})

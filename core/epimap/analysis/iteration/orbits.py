@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from epimap.analysis.iteration.stepping import (
     held,
     state_step,
 )
+from epimap.caches import remembered
 from epimap.kernels.recurrence import Recurrence
 from epimap.models.derivative import tangent_name, tangents
 from epimap.models.expression import apply, if_equal, if_less, maximum, minimum, symbol, total
@@ -30,13 +31,13 @@ Mask = NDArray[np.bool_]
 _GAP, _MIX = "lap:gap", "lap:mix"
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _lap(system: System, varied: tuple[str, ...]) -> Recurrence:
     slopes = system.slopes(system.step, tangents([*system.variables, *varied]))
     return held(state_step(system) | {tangent_name(name): x for name, x in slopes.items()})
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _extent(system: System) -> Recurrence:
     shown = {name: symbol(name) for name in system.variables}
     shown[_MIX] = 1 + total(
@@ -47,7 +48,7 @@ def _extent(system: System) -> Recurrence:
     return held(state_step(system) | ends)
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _wander(system: System, timed: bool) -> Recurrence:
     """The state, its distance from where it began, and its closest return in season."""
     step, age = state_step(system), symbol("age:") + 1

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from epimap.analysis.iteration.periodicity import least_period
 from epimap.analysis.iteration.start import starting_values
 from epimap.analysis.iteration.stepping import CLOCK_BACK, CLOCK_END, bare_steps
 from epimap.analysis.notices import Notice
+from epimap.caches import remembered
 from epimap.errors import Fault, RequestError
 from epimap.models.expression import dependents, ordered
 from epimap.models.model import Model
@@ -42,7 +42,7 @@ class Season:
         return {CLOCK: t, CLOCK_END: first + self.period, CLOCK_BACK: self.period}
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _forcing(system: System, varied: frozenset[str]) -> Tape:
     """The largest parts of the map that depend on time, but on no variable or varied parameter."""
     roots = list(system.step.values())

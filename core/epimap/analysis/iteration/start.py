@@ -1,12 +1,12 @@
 """The values that a model's orbit starts from, and states as a reply shows them."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from epimap.analysis.iteration.stepping import CLOCK_AT_START
 from epimap.analysis.notices import Notice, finite
+from epimap.caches import remembered
 from epimap.errors import Fault, RequestError
 from epimap.models.model import Model
 from epimap.models.structure.probes import MOST_SAMPLES
@@ -17,7 +17,7 @@ State = dict[str, float | None]
 """Each column's value. A count that still grows has none."""
 
 
-@lru_cache(maxsize=128)
+@remembered()
 def _start_tape(system: System, start: Start) -> Tape:
     return Tape(system.start(start))
 
@@ -51,7 +51,7 @@ def by_name(system: System, states: Array) -> dict[str, Any]:
     return dict(zip(system.variables, np.moveaxis(states, -1, 0), strict=True))
 
 
-@lru_cache(maxsize=128)
+@remembered()
 def outputs_tape(system: System, names: tuple[str, ...]) -> Tape:
     return Tape({name: system.outputs[name] for name in names})
 

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
 
+from epimap.caches import cached_property, remembered
 from epimap.kernels.recurrence import Recurrence
 from epimap.models.derivative import tangent_name, tangents
 from epimap.models.expression import (
@@ -42,7 +42,7 @@ def state_step(system: System, *, timed: bool = False) -> dict[str, Expr]:
     return step
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def bare_steps(system: System) -> Recurrence:
     """The state alone, with nothing measured."""
     return Recurrence(state_step(system))
@@ -109,7 +109,7 @@ def rescaled(parts: Mapping[str, Expr]) -> tuple[dict[str, Expr], Expr]:
     return {name: x * apply("unscale", size) for name, x in parts.items()}, apply("logb", size)
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def whole_tangent(system: System) -> Tangent:
     """A small change in the state. It grows by the largest Lyapunov exponent."""
     moved = system.slopes(system.step, tangents(system.variables))
@@ -121,7 +121,7 @@ def weight_name(strain: str) -> str:
     return f"weight:{strain}"
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def rare_strains(system: System, *, alone: bool, weighted: bool = False) -> tuple[Tangent, ...]:
     """Each strain while it is rare, `alone` or beside the others as they are.
 

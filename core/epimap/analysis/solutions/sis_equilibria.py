@@ -10,7 +10,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.special import expit, softmax
 
 from epimap.analysis.epidemiology.reproduction import TIE
+from epimap.caches import remembered
 from epimap.models.expression import symbol
 from epimap.models.member import Member
 from epimap.models.recruitment import LAWS
@@ -50,7 +51,7 @@ class Search:
     """Why there may be more."""
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _tapes(sis: Member) -> tuple[Tape, Tape, Tape]:
     rates = {"s": sis.survival, "death": sis.death, "p": sis.prevalence_exponent}
     rates |= {"closed": sis.host.closed, "T": sis.host.equilibrium}

@@ -1,12 +1,13 @@
 """A model's stochastic version: whole individuals, multinomial moves and Poisson arrivals."""
 
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from epimap.analysis.iteration.start import starting_values
+from epimap.caches import remembered
 from epimap.checkpoints import checkpoint
 from epimap.errors import Fault, RequestError, pointer
 from epimap.kernels.recurrence import BLOCK_LANES, Recurrence
@@ -56,7 +57,7 @@ def _invalid(shares: list[Expr]) -> Expr:
     return reduce(lambda fault, x: if_less(LEAST_SHARE, x, fault, 1), shares, fault)
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def step_of(system: System, shown: tuple[Expr | str, ...]) -> Step:
     """`shown` are what to record: expressions, or `INFECTIONS`."""
     # numba takes half a second to import, which requests with no draws need not pay.

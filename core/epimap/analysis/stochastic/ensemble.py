@@ -5,7 +5,6 @@ import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,6 +26,7 @@ from epimap.analysis.iteration.start import stacked, start_notices, starting_val
 from epimap.analysis.notices import Notice
 from epimap.analysis.stochastic.chain_binomial import INFECTIONS, draw_runs, step_of
 from epimap.analysis.stochastic.format_1 import draw_groups
+from epimap.caches import cached_property
 from epimap.checkpoints import checkpoint
 from epimap.models.expression import Expr, symbol, total
 from epimap.requests.ensemble import EnsembleRequest

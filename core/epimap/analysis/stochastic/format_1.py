@@ -4,7 +4,6 @@ Runs are drawn with numpy, in groups that each have one stream of random numbers
 """
 
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from epimap.analysis.stochastic.chain_binomial import (
     undefined_arrivals,
     whole_start,
 )
+from epimap.caches import remembered
 from epimap.checkpoints import checkpoint
 from epimap.models.expression import Expr
 from epimap.models.model import Model
@@ -27,7 +27,7 @@ from epimap.models.tape import Array, Tape
 Counts = NDArray[np.int64]
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _amounts(system: System) -> Tape:
     found: dict[str, Expr] = {}
     for i, stage in enumerate(system.stages):

@@ -8,7 +8,6 @@ period and the compartments present. A continuum is always grouped in that way.
 import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,7 @@ from epimap.analysis.iteration.orbits import Indexes, Orbits
 from epimap.analysis.iteration.start import State, by_name, columns_of, listed_states, stacked
 from epimap.analysis.iteration.stepping import state_step, whole_tangent
 from epimap.analysis.notices import finite
+from epimap.caches import remembered
 from epimap.checkpoints import checkpoint
 from epimap.kernels.recurrence import Recurrence
 from epimap.models.model import Model
@@ -85,7 +85,7 @@ def mark_type(system: System) -> np.dtype[Any]:
     return np.dtype([*whole, ("clock", "<f8"), ("state", "<f8", (size,)), *boxes])
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _stretching(system: System) -> tuple[Recurrence, Tape]:
     tangent = whole_tangent(system)
     return Recurrence(state_step(system) | tangent.step(counted=True)), Tape(

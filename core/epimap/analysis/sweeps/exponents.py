@@ -1,7 +1,6 @@
 """A sweep's exponents, which are exact wherever the orbit is seen to end on a cycle."""
 
 from collections import Counter
-from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from epimap.analysis.iteration.shortcut import LAP
 from epimap.analysis.iteration.start import stacked
 from epimap.analysis.iteration.stepping import Tangent, bare_steps, rare_strains, whole_tangent
 from epimap.analysis.sweeps.passes import SPOILT, Ran, passes_of
+from epimap.caches import remembered
 from epimap.kernels.recurrence import Recurrence
 from epimap.models.expression import if_less
 from epimap.models.system import SETTLES, Host, System
@@ -144,7 +144,7 @@ def _nearly_repeating(
     return rates[0], (gaps < -_NEAR * change) | vanishing
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _facts(host: Host) -> Recurrence:
     """`lives:` is 1 where the host neither dies out nor grows without bound."""
     lives = if_less(0, host.equilibrium, 1, host.closed)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from functools import lru_cache, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ from epimap.analysis.sweeps.passes import (
     Ran,
     passes_of,
 )
+from epimap.caches import remembered
 from epimap.kernels.recurrence import Recurrence
 from epimap.models.expression import dependents
 from epimap.models.model import Model
@@ -165,7 +166,7 @@ def _nulled(values: NDArray[Any], usable: NDArray[np.bool_]) -> NDArray[Any]:
     return values if whole else np.where(usable & finite, values, np.nan)
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _beginning(system: System, start: Start) -> Recurrence:
     return Recurrence(system.start(start))
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from epimap.analysis.iteration.orbits import Mask
 from epimap.analysis.iteration.shortcut import Shortcut
 from epimap.analysis.iteration.stepping import Tangent, blanks, carried, spoilt, state_step
+from epimap.caches import remembered
 from epimap.kernels.recurrence import Recurrence
 from epimap.models.expression import Expr, if_less, maximum, minimum, substitute, symbol, total
 from epimap.models.system import CLOCK, System
@@ -66,7 +67,7 @@ class Passes:
         return Ran(values, orbit, shortcut.repeats | np.zeros(values[SPOILT].size, dtype=bool))
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def passes_of(
     system: System,
     core: System,

@@ -2,13 +2,13 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import lru_cache
 
+from epimap.caches import remembered
 from epimap.models.expression import Expr, substitute, symbol, symbols_in
 from epimap.models.system import CLOCK, System
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def clocks_of(stated: System, scheduled: Collection[str]) -> dict[str, Expr]:
     """The variables that others read and that gain the same at every step, with that gain."""
     found = {}
@@ -21,7 +21,7 @@ def clocks_of(stated: System, scheduled: Collection[str]) -> dict[str, Expr]:
     return found
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def on_the_clock(stated: System, readings: tuple[tuple[str, float, Expr], ...]) -> System:
     """With these variables, each with its start and gain, read off the clock by the others.
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
+from epimap.caches import remembered
 from epimap.models.expression import ZERO, substitute, symbol, symbols_in
 from epimap.models.rewriting import with_empty_shares, with_limits
 from epimap.models.stages import expected
@@ -32,12 +32,12 @@ def of_catalogue(stated: System, samples: Samples) -> Systems:
     return _with_totals(stated, samples)
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _closed(stated: System) -> Tape:
     return Tape({"": stated.host.closed} if stated.host else {})
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def _with_totals(stated: System, samples: Samples) -> Systems:
     order = [*stated.uninfected, *stated.infected]
     sums = _leaving_one_free(conserved_sums(Probes(stated, samples), stated.step, order), order)
@@ -51,7 +51,7 @@ def _leaving_one_free(sums: Sequence[Sum], variables: Sequence[str]) -> tuple[Su
     return tuple(sums) if len(sums) < len(variables) else ()
 
 
-@lru_cache(maxsize=64)
+@remembered()
 @np.errstate(all="ignore")
 def of_typed(stated: System, samples: Samples, scheduled: frozenset[str]) -> Systems:
     probes = Probes(stated, samples)

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
+from epimap.caches import cached_property
 from epimap.models.expression import Expr, total
 
 

@@ -1,8 +1,9 @@
 """The two systems that analyses run, built from what was found out about a model."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache, partial
+from functools import partial
 
+from epimap.caches import cached_property, remembered
 from epimap.models.expression import ZERO, Expr, if_less, substitute, symbol
 from epimap.models.structure.parts import Structure
 from epimap.models.structure.probes import DISTINCT
@@ -48,7 +49,7 @@ class Findings:
         return isinstance(other, Findings) and self._key == other._key
 
 
-@lru_cache(maxsize=64)
+@remembered()
 def systems_of(stated: System, found: Findings) -> Systems:
     structure, whole = found.structure, replace(stated, structure=found.structure)
     if found.step:
