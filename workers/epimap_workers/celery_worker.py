@@ -14,6 +14,7 @@ from celery import bootsteps, signals
 
 from epimap.errors import EpimapError
 from epimap.kernels.recurrence import warm_up
+from epimap.processors import give_way
 from epimap_workers.dispatch import TASK, TICK_SECONDS, call_workers, celery_app, tick
 from epimap_workers.idle import release_when_idle
 from epimap_workers.redis_store import RedisStore
@@ -26,6 +27,12 @@ _UPLOAD_SECONDS = 30
 
 def _say(message: str, *_: Any) -> None:
     logging.getLogger("celery").warning(message)
+
+
+def _begin_process(**_: Any) -> None:
+    release_when_idle()
+    # To a service on the same machine.
+    give_way()
 
 
 def _stop_on_hang_up(**_: Any) -> None:
@@ -73,7 +80,7 @@ def work(url: str, concurrency: int) -> int:
 
     app.steps["consumer"].add(Beat)
     signals.worker_shutting_down.connect(stop, weak=False)
-    signals.worker_process_init.connect(lambda **_: release_when_idle(), weak=False)
+    signals.worker_process_init.connect(_begin_process, weak=False)
     signals.worker_ready.connect(_stop_on_hang_up, weak=False)
     # Celery leaves logging alone if anything listens to this.
     signals.setup_logging.connect(lambda **_: None, weak=False)

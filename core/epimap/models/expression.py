@@ -17,9 +17,13 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from epimap.checkpoints import checkpoint
+
 T = TypeVar("T")
 
 SMALLEST_NORMAL = float(np.finfo(np.float64).smallest_normal)
+LARGE_GRAPH = 500
+"""A pass over more nodes than this takes long enough to be worth a checkpoint."""
 
 
 def _where(condition: Any, then: Any, otherwise: Any) -> Any:
@@ -232,6 +236,8 @@ def ordered(roots: Iterable[Expr]) -> list[Expr]:
             stack.extend(reversed(waiting))
         else:
             done[stack.pop()] = None
+    if len(done) > LARGE_GRAPH:
+        checkpoint()
     return list(done)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epimap.checkpoints import checkpoint
-from epimap.models.expression import OPERATIONS, Expr, entries_of, ordered
+from epimap.models.expression import LARGE_GRAPH, OPERATIONS, Expr, entries_of, ordered
 
 Array = NDArray[np.float64]
 Values = Mapping[str, Any]
@@ -61,7 +61,6 @@ class Tape:
         long = [name for name, x in given.items() if np.shape(x)[-1:] == (length,)]
         found = []
         for first in range(0, length, piece):
-            checkpoint()
             cut = {name: given[name][..., first : first + piece] for name in long}
             found.append(self._run(given | cut, under))
         return {
@@ -72,6 +71,8 @@ class Tape:
         }
 
     def _run(self, values: Values, under: Any) -> dict[str, Any]:
+        if len(self._steps) > LARGE_GRAPH:
+            checkpoint()
         slots = self._slots.copy()
         for name, index in self._inputs:
             slots[index] = np.float64(values[name])
