@@ -21,7 +21,7 @@ draws: .venv/.develops
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.drawn.checks $(DRAWS)
 
 releases: .venv/.develops
-	RELEASES=1 $(BIN)/python -m pytest tests/jobs/test_releases.py
+	RELEASES=1 $(BIN)/python -m pytest tests/workers/test_releases.py
 
 lint: .venv/.develops
 	$(BIN)/ruff check
@@ -33,7 +33,7 @@ benchmark: .venv/.compares
 	$(BIN)/python -m benchmarks.$(NAME)
 
 openapi: .venv/.runs
-	$(BIN)/python -c 'from epimap_service import app, schema; \
+	$(BIN)/python -c 'from epimap_service import app; from epimap_service.routes import schema; \
 		open("openapi/openapi.json", "wb").write(schema.as_text(app.Application()).encode())'
 
 gallery: .venv/.runs

@@ -8,8 +8,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.jobs.long_job import chaotic, chunks
 from tests.servers import Lab, Server
+from tests.workers.long_job import chaotic, chunks
 
 SECONDS = 30
 

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from epimap_workers.redis_store import RedisStore
 from epimap_workers.store import Job, Quota
-from tests.jobs.long_job import chaotic
 from tests.servers import Lab
+from tests.workers.long_job import chaotic
 
 CHUNKS = 2000
 REQUEST = chaotic(CHUNKS, 1, 0, measures=["final"], transient=0)

@@ -6,9 +6,9 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from tests.jobs.long_job import HUGE
 from tests.samples import BARRERA
 from tests.servers import Server
+from tests.workers.long_job import HUGE
 
 SIMULATE = json.dumps({"model": BARRERA, "steps": 100})
 QUERY = "/thresholds?recruits=1&death_rate=0.1&recovery_rate=1&transmission="

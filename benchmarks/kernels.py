@@ -9,9 +9,9 @@ import time
 import numpy as np
 
 import epimap
-from epimap.analysis.iteration.stepping import whole_tangent
-from epimap.models.tape import Tape
-from epimap.requests.request import ModelRequest
+from epimap.analysis.request import ModelRequest
+from epimap.dynamics.orbits.stepping import whole_tangent
+from epimap.symbolic.tape import Tape
 from tests.samples import RICKER, plane
 
 SIDE, TRANSIENT, STEPS = 128, 500, 500

@@ -3,9 +3,9 @@
 import tempfile
 from pathlib import Path
 
-from epimap.requests.sweep import SweepRequest
-from tests.jobs.long_job import chaotic
+from epimap.analysis.sweep.request import SweepRequest
 from tests.servers import Lab, Server
+from tests.workers.long_job import chaotic
 
 MIB = 2**20
 REQUEST = chaotic(668, 668, 100, measures=["orbit"], transient=0)

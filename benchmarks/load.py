@@ -16,9 +16,9 @@ from pathlib import Path
 import httpx
 import numpy as np
 
-from tests.jobs.long_job import ENDLESS, chaotic
 from tests.samples import BARRERA, plane
 from tests.servers import Lab, Server, until
+from tests.workers.long_job import ENDLESS, chaotic
 
 KEYS = ("heavy", "hasty", "jobs", "small")
 SMALL = {

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 from playwright.sync_api import sync_playwright
 
-from tests.jobs.long_job import LONG
 from tests.servers import Lab, Server, until
+from tests.workers.long_job import LONG
 
 settings.register_profile(
     "seeded",

@@ -11,13 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import epimap
-from epimap.analysis.iteration.periodicity import least_period
 from epimap.caches import cached_property, forget
 from epimap.checkpoints import interruptible
+from epimap.forms import encode
 from epimap.kernels import recurrence
-from epimap.models import memory, tape
-from epimap.models.expression import live_nodes, symbol, total
-from epimap.output.forms import encode
+from epimap.numerics.periodicity import least_period
+from epimap.symbolic import memory, tape
+from epimap.symbolic.expression import live_nodes, symbol, total
 from tests.samples import BARRERA, logistic, typed
 
 MIB = 2**20

@@ -1,11 +1,12 @@
 import inspect
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 import epimap
-from epimap_service.operations import OPERATIONS
+from epimap.analyses import ANALYSES
 
 
 def test_the_public_names():
@@ -18,11 +19,18 @@ def test_the_public_names():
     }
 
 
-@pytest.mark.parametrize("operation", OPERATIONS, ids=lambda operation: operation.name)
-def test_each_route_is_a_function_with_its_fields_as_keywords(operation):
-    function = getattr(epimap, operation.name)
-    assert set(inspect.signature(function).parameters) == set(operation.request.model_fields)
-    assert isinstance(function(**operation.example), operation.result)
+@pytest.mark.parametrize("analysis", ANALYSES.values(), ids=lambda analysis: analysis.name)
+def test_each_route_is_a_function_with_its_fields_as_keywords(analysis):
+    function = getattr(epimap, analysis.name)
+    assert set(inspect.signature(function).parameters) == set(analysis.request.model_fields)
+    assert isinstance(function(**analysis.example), analysis.result)
+
+
+def test_each_analysis_is_a_folder_and_a_row():
+    folders = {
+        path.parent.name for path in Path(epimap.__file__).parent.glob("analysis/*/result.py")
+    }
+    assert folders == set(ANALYSES)
 
 
 def test_the_library_loads_no_server():

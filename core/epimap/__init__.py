@@ -3,16 +3,17 @@
 The names here are the library. Submodules are its workings, and may change in any release.
 """
 
-from epimap.analysis.attractors.attractor import Attractor
-from epimap.analysis.branches.continuation import Continuation
-from epimap.analysis.description import Catalogue, Description
-from epimap.analysis.epidemiology.thresholds import Thresholds
-from epimap.analysis.solutions.cycles import Cycles
-from epimap.analysis.solutions.equilibria import Equilibria
-from epimap.analysis.stochastic.ensemble import EnsembleResult
-from epimap.analysis.sweeps.sweep import SweepResult
-from epimap.analysis.trajectory import Trajectory
+from epimap.analysis.attractor.result import Attractor
+from epimap.analysis.continuation.result import Continuation
+from epimap.analysis.cycles.result import Cycles
+from epimap.analysis.ensemble.result import EnsembleResult
+from epimap.analysis.equilibria.result import Equilibria
+from epimap.analysis.simulate.result import Trajectory
+from epimap.analysis.sweep.result import SweepResult
+from epimap.analysis.thresholds.result import Thresholds
+from epimap.analysis.validate.result import Description
 from epimap.errors import EpimapError, FormatError, RequestError
+from epimap.forms import save
 from epimap.library import (
     attractor,
     continuation,
@@ -25,7 +26,7 @@ from epimap.library import (
     thresholds,
     validate,
 )
-from epimap.output.forms import save
+from epimap.models.catalogue.listing import Catalogue
 from epimap.version import __version__
 
 __all__ = [

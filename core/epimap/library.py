@@ -1,51 +1,34 @@
 """The analyses as functions. Their keywords are the fields of the HTTP requests."""
 
-import threading
 from collections.abc import Mapping, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-from epimap.analysis import description, trajectory
-from epimap.analysis.attractors import attractor as attractor_analysis
-from epimap.analysis.attractors.attractor import Attractor
-from epimap.analysis.branches import continuation as continuation_analysis
-from epimap.analysis.branches.continuation import Continuation
-from epimap.analysis.chunks import Parts, Work
-from epimap.analysis.description import Catalogue, Description
-from epimap.analysis.epidemiology import thresholds as thresholds_analysis
-from epimap.analysis.epidemiology.thresholds import Thresholds
-from epimap.analysis.solutions import cycles as cycles_analysis
-from epimap.analysis.solutions import equilibria as equilibria_analysis
-from epimap.analysis.solutions.cycles import Cycles
-from epimap.analysis.solutions.equilibria import Equilibria
-from epimap.analysis.stochastic.ensemble import Ensemble, EnsembleResult
-from epimap.analysis.sweeps.sweep import Sweep, SweepResult
-from epimap.analysis.trajectory import Trajectory
-from epimap.checkpoints import interruptible
+from epimap.analyses import ANALYSES
+from epimap.analysis.attractor.result import Attractor
+from epimap.analysis.continuation.result import Continuation
+from epimap.analysis.cycles.result import Cycles
+from epimap.analysis.ensemble.result import EnsembleResult
+from epimap.analysis.equilibria.result import Equilibria
+from epimap.analysis.simulate.result import Trajectory
+from epimap.analysis.sweep.result import SweepResult
+from epimap.analysis.thresholds.result import Thresholds
+from epimap.analysis.validate.result import Description
 from epimap.limits import Limits
+from epimap.models.catalogue.listing import Catalogue, catalogue
 from epimap.output.tree import loaded
 from epimap.reading.document import Document
-from epimap.requests.ensemble import EnsembleRequest
-from epimap.requests.long_run import (
-    AttractorRequest,
-    ContinuationRequest,
-    CyclesRequest,
-    EquilibriaRequest,
-    ThresholdsRequest,
-)
-from epimap.requests.request import ModelRequest
-from epimap.requests.simulate import SimulateRequest
-from epimap.requests.sweep import SweepRequest
 
 Fields = Mapping[str, Any]
 Initial = Mapping[str, float] | None
 Bounds = Mapping[str, Sequence[float]] | None
-R = TypeVar("R", bound=ModelRequest)
+R = TypeVar("R")
 
 
-def _read(kind: type[R], **fields: Any) -> R:
-    given = {name: value for name, value in fields.items() if value is not None}
-    return kind.read(Document(given), Limits.current())
+def _run(name: str, kind: type[R], keywords: Fields) -> R:
+    analysis, given = ANALYSES[name], {k: x for k, x in keywords.items() if x is not None}
+    result = analysis.run(analysis.request.read(Document(given), Limits.current()))
+    assert isinstance(result, kind)
+    return cast(R, loaded(result)) if analysis.job else result
 
 
 def simulate(
@@ -58,22 +41,22 @@ def simulate(
     outputs: Sequence[str] | None = None,
 ) -> Trajectory:
     """Run `transient` steps unseen, then report `steps` more, one in `every`."""
-    return trajectory.simulate(_read(SimulateRequest, **locals()))
+    return _run("simulate", Trajectory, locals())
 
 
 def thresholds(*, model: Fields, initial: Initial = None) -> Thresholds:
     """R0 and the invasion exponent by strain, what the host does, and the disease's outcome."""
-    return thresholds_analysis.thresholds(_read(ThresholdsRequest, **locals()))
+    return _run("thresholds", Thresholds, locals())
 
 
 def equilibria(*, model: Fields, initial: Initial = None, bounds: Bounds = None) -> Equilibria:
     """The equilibria, stable or not, with their eigenvalues."""
-    return equilibria_analysis.equilibria(_read(EquilibriaRequest, **locals()))
+    return _run("equilibria", Equilibria, locals())
 
 
 def cycles(*, model: Fields, period: int, initial: Initial = None, bounds: Bounds = None) -> Cycles:
     """The cycles of exactly this period, stable or not, each once."""
-    return cycles_analysis.cycles(_read(CyclesRequest, **locals()))
+    return _run("cycles", Cycles, locals())
 
 
 def attractor(
@@ -86,7 +69,7 @@ def attractor(
     outputs: Sequence[str] | None = None,
 ) -> Attractor:
     """Where the orbit ends up: its kind, Lyapunov spectrum, and each compartment's part in it."""
-    return attractor_analysis.attractor(_read(AttractorRequest, **locals()))
+    return _run("attractor", Attractor, locals())
 
 
 def continuation(
@@ -100,7 +83,7 @@ def continuation(
     bounds: Bounds = None,
 ) -> Continuation:
     """The branches of equilibria and cycles over a parameter's range, and their bifurcations."""
-    return continuation_analysis.continuation(_read(ContinuationRequest, **locals()))
+    return _run("continuation", Continuation, locals())
 
 
 def sweep(
@@ -116,8 +99,7 @@ def sweep(
     outputs: Sequence[str] | None = None,
 ) -> SweepResult:
     """Measure the orbit at every point of a grid, on all cores. Null is NaN in the arrays."""
-    result: SweepResult = loaded(complete(Sweep(_read(SweepRequest, **locals()))))
-    return result
+    return _run("sweep", SweepResult, locals())
 
 
 def ensemble(
@@ -131,35 +113,14 @@ def ensemble(
     outputs: Sequence[str] | None = None,
 ) -> EnsembleResult:
     """Many stochastic runs in whole individuals: means, quantiles and the chance of extinction."""
-    result: EnsembleResult = loaded(complete(Ensemble(_read(EnsembleRequest, **locals()))))
-    return result
+    return _run("ensemble", EnsembleResult, locals())
 
 
 def validate(*, model: Fields, initial: Initial = None) -> Description:
     """Check a model, and return its equations as text and LaTeX."""
-    return description.describe(_read(ModelRequest, **locals()).built)
+    return _run("validate", Description, locals())
 
 
 def models() -> Catalogue:
     """The families, with their options and parameters."""
-    return description.catalogue()
-
-
-def complete(work: Work, threads: int | None = None) -> Any:
-    """Run all of a job's chunks here and now. Ctrl-C stops them."""
-    stopped = threading.Event()
-
-    def checkpoint() -> None:
-        if stopped.is_set():
-            raise CancelledError
-
-    def run(index: int) -> Parts:
-        with interruptible(checkpoint):
-            return work.run(index)
-
-    with ThreadPoolExecutor(threads or Limits.current().threads) as pool:
-        try:
-            chunks = list(pool.map(run, range(work.chunks)))
-        finally:
-            stopped.set()
-    return work.result(lambda index, name: chunks[index][name])
+    return catalogue()

@@ -8,7 +8,7 @@ from typing import Annotated
 from pydantic import Field
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from epimap.errors import Fault
+from epimap.errors import Fault, RequestError
 from epimap.processors import usable_cores
 from epimap.reading.fields import PositiveCount
 from epimap.reading.wording import shown
@@ -45,6 +45,11 @@ class Limits(BaseSettings):
             yield Fault(
                 at, f"The request needs {shown(amount)} {unit}; {self.describe(name)}. {advice}"
             )
+
+    def require(self, name: str, amount: int, unit: str, at: str, advice: str) -> None:
+        """Like `check`, for a size that only the work itself shows."""
+        if faults := [*self.check(name, amount, unit, at, advice)]:
+            raise RequestError(faults)
 
 
 @lru_cache(maxsize=1)

@@ -10,13 +10,13 @@ from starlette.types import ASGIApp
 
 from epimap.kernels.recurrence import warm_up
 from epimap.version import __version__
-from epimap_service import problems, schema
-from epimap_service.access import Gate, KnownHosts
-from epimap_service.methods import Head
-from epimap_service.proxies import Prefix, with_cors
-from epimap_service.routes import analyses, docs, examples, explorer, jobs, status
+from epimap_service.http import problems
+from epimap_service.http.access import Gate, KnownHosts
+from epimap_service.http.methods import Head
+from epimap_service.http.proxies import Prefix, with_cors
+from epimap_service.http.tracing import Tracing
+from epimap_service.routes import analyses, docs, examples, explorer, jobs, schema, status
 from epimap_service.service import Service
-from epimap_service.tracing import Tracing
 from epimap_workers.idle import release_when_idle
 
 _SWITCH_SECONDS = 0.0005

@@ -242,11 +242,11 @@ def test_over_a_long_season_every_route_has_the_multipliers_of_mpmath():
     )
     request = {"model": model, "initial": {"S": 0.08, "I": 0.15}}
     (cycle,) = [x for x in epimap.cycles(**request, period=365).cycles if x.points[0]["I"]]
-    lap = mp.eye(2)
+    period = mp.eye(2)
     for t, point in enumerate(cycle.points):
         b, S, I = 1.6 * (1 + mp.cos(2 * mp.pi * t / 365) / 10), point["S"], point["I"]
-        lap = mp.matrix([[0.98 - b * I, -b * S], [b * I, 0.88 + b * S]]) * lap
-    rate = float(mp.log(max(map(abs, mp.eig(lap)[0])))) / 365
+        period = mp.matrix([[0.98 - b * I, -b * S], [b * I, 0.88 + b * S]]) * period
+    rate = float(mp.log(max(map(abs, mp.eig(period)[0])))) / 365
     assert math.log(cycle.spectral_radius) / 365 == pytest.approx(rate)
     assert epimap.attractor(**request).lyapunov[0] == pytest.approx(rate)
     swept = epimap.sweep(**request, axes=over("b", 1.6), measures=["lyapunov"], steps=100)

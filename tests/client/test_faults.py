@@ -9,12 +9,12 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from epimap_client import Client, EpimapError, JobError, ServiceError, UnreachableError
-from tests.jobs.long_job import ENDLESS, LONG
 from tests.samples import BARRERA, changed, plane
 from tests.servers import Server, free_port, until
+from tests.workers.long_job import ENDLESS, LONG
 
 FRAGILE = """
-from epimap.analysis.sweeps.sweep import Sweep
+from epimap.analysis.sweep.sweep import Sweep
 from epimap_service.cli import main
 
 def run(self, index, run=Sweep.run):

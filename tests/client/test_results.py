@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from epimap.analyses import ANALYSES
 from epimap_client import Client, EpimapError, Result, ServiceError
-from epimap_service.operations import OPERATIONS
 from tests.samples import BARRERA, LOGISTIC_MAP, RETURNING, RICKER, changed, plane
 
 DYING = {"model": RETURNING, "steps": 1000}
@@ -27,7 +27,7 @@ def answer(client, name, request):
     return found if isinstance(found, Result) else found.result()
 
 
-@pytest.mark.parametrize("operation", OPERATIONS, ids=lambda operation: operation.name)
+@pytest.mark.parametrize("operation", ANALYSES.values(), ids=lambda operation: operation.name)
 def test_a_result_is_the_services_reply(service, client, operation):
     reply = service.http.post(operation.path, json=operation.example)
     expected = (service.result(reply.json()["id"]) if operation.job else reply).json()

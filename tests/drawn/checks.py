@@ -163,9 +163,9 @@ class Draw:
             return
         points *= math.lcm(found.period, self.season) // found.period
         self.check_closes(points)
-        lap, scale = len(points), np.abs(self.orbit).max(axis=0) + 1e-3 * self.size
-        if (np.abs(self.orbit[lap:] - self.orbit[:-lap]) < 1e-9 * scale).all():
-            nearest = (np.abs(self.orbit[:lap] - points[0]) / scale).max(axis=1).min()
+        period, scale = len(points), np.abs(self.orbit).max(axis=0) + 1e-3 * self.size
+        if (np.abs(self.orbit[period:] - self.orbit[:-period]) < 1e-9 * scale).all():
+            nearest = (np.abs(self.orbit[:period] - points[0]) / scale).max(axis=1).min()
             assert nearest < 1e-5 or self.chaotic_start(), nearest
             self.seen["cycle compared"] += 1
         if self.season == 1 and found.lyapunov[0] is not None:
@@ -241,9 +241,9 @@ class Draw:
         for name, grid in long.measures["persists"].items():
             sure = not any(x.code == "not_converged" for x in long.warnings)
             assert not sure or end.compartments[name].persists in (None, grid[0]), name
-        if end.period and long.measures["period"][0] > 0:
-            assert long.measures["period"][0] == end.period
-        if end.period and long.measures["period"][0] > 0 and "undefined" not in codes(end):
+        if end.state_period and long.measures["period"][0] > 0:
+            assert long.measures["period"][0] == end.state_period
+        if end.state_period and long.measures["period"][0] > 0 and "undefined" not in codes(end):
             alone = epimap.sweep(**request, measures=["lyapunov"], transient=20_000).measures
             for rate in (long.measures["lyapunov"][0], alone["lyapunov"][0]):
                 assert not rate > 0
@@ -254,10 +254,12 @@ class Draw:
 
     def check_cycles(self):
         end = self.attractor
-        if not (end.period and 1 < end.period <= 365 and (end.lyapunov[0] or 0) < -1e-6):
+        if not (
+            end.state_period and 1 < end.state_period <= 365 and (end.lyapunov[0] or 0) < -1e-6
+        ):
             return
-        listed = epimap.cycles(**self.request, period=end.period)
-        rate = end.lyapunov[0] * math.lcm(end.period, self.season)
+        listed = epimap.cycles(**self.request, period=end.state_period)
+        rate = end.lyapunov[0] * math.lcm(end.state_period, self.season)
         stable = [
             math.log(x.spectral_radius or 1e-320) for x in listed.cycles if x.stability == "stable"
         ]

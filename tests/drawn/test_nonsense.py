@@ -7,7 +7,7 @@ from contextlib import suppress
 import pytest
 
 import epimap
-from epimap.output.forms import encode
+from epimap.forms import encode
 
 TERMS = ["{x}", "0.5*{x}", "-{x}", "a*{x}*{y}", "{x}/({x} + {y})", "1", "a", "max(0, {x} - {y})"]
 TERMS += ["min({x}, a)", "abs({x} - 1)", "sqrt({x})", "{x}^0.5*{y}", "1 - exp(-{x})*exp(-{y})"]

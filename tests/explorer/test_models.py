@@ -36,7 +36,7 @@ def test_every_example_opens_with_its_own_request(explorer, service):
         page.locator("#example").select_option(name)
         expect(page.locator("#about")).to_contain_text(example["note"])
         expect(page.locator("#about")).to_contain_text(example["source"])
-        explorer.settle()
+        explorer.stable_cycles()
 
         body = example["body"]
         for axis in body.get("axes", [body]):
@@ -113,7 +113,7 @@ def test_a_late_reply_holds_up_nothing_and_is_never_shown_as_current(explorer):
     expect(outcome.locator(".content")).to_have_css("opacity", "0.35")
     expect(explorer.button("Download CSV", "#outcome")).to_be_disabled()
     held[1].continue_()
-    explorer.settle()
+    explorer.stable_cycles()
     assert explorer.fact("R₀") == R0(0.05)
     asked = [body["model"]["parameters"]["transmission"] for body in explorer.sent("/thresholds")]
     assert asked == [1, 0.5, 0.05]
@@ -124,14 +124,14 @@ def test_a_late_reply_holds_up_nothing_and_is_never_shown_as_current(explorer):
     explorer.until(lambda: len(held) == 3)
     with page.expect_request_finished(lambda request: request.url.endswith("/thresholds")):
         held[2].continue_()
-    explorer.settle()
+    explorer.stable_cycles()
     assert explorer.fact("R₀") == R0(0.05)
     explorer.field("transmission slider").fill("0.25")
     explorer.until(lambda: len(held) == 4)
     page.locator("#example").select_option("barrera-3")
     explorer.until(lambda: len(held) == 5)
     held[4].continue_()
-    explorer.settle()
+    explorer.stable_cycles()
     held[3].continue_()
     assert explorer.fact("R₀") == R0(1)
 

@@ -22,23 +22,23 @@ def test_it_works_by_keyboard(explorer):
     )
 
     explorer.field("r slider").press("ArrowRight")
-    explorer.settle()
+    explorer.stable_cycles()
     assert explorer.sent("/simulate")[-1]["model"]["parameters"] == {"r": 2.505}
 
     page.locator(".plot").focus()
     for key in ["ArrowRight"] * 4 + ["Enter"]:
         keys.press(key)
-    explorer.settle()
+    explorer.stable_cycles()
     assert explorer.sent("/simulate")[-1]["model"]["parameters"] == {"r": pytest.approx(3.2)}
     for key, ends in [("+", (2.7, 3.7)), ("-", (2, 4))]:
         keys.press(key)
-        explorer.settle()
+        explorer.stable_cycles()
         (axis,) = explorer.sent("/sweeps")[-1]["axes"]
         assert (axis["start"], axis["stop"]) == ends
 
     # A form that is laid out anew keeps the focus.
     explorer.field("Family").press("ArrowUp")
-    explorer.settle()
+    explorer.stable_cycles()
     assert explorer.sent("/simulate")[-1]["model"]["family"] == "sis_patches"
     expect(explorer.field("Family")).to_be_focused()
 
@@ -64,7 +64,7 @@ def test_it_works_on_a_phone(browser, service):
             points = [dict(zip("xy", explorer.place(across, 0.5), strict=True))] if across else []
             touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
         explorer.until(lambda: len(explorer.sent("/sweeps")) == 2)
-        explorer.settle()
+        explorer.stable_cycles()
         page.touchscreen.tap(*explorer.place(0.25, 0.5))
         expect(page.locator("#outcome")).to_contain_text("cycle of 2 steps")
         assert float(explorer.field("r").input_value()) == pytest.approx(3.2, abs=0.02)

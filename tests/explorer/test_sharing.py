@@ -66,7 +66,7 @@ def test_the_address_restores_the_view(explorer):
     expect(explorer.field("Flows")).to_be_visible()
     page.go_back()
     expect(explorer.field("Equations")).to_be_visible()
-    explorer.settle()
+    explorer.stable_cycles()
     assert seen() == before
 
 
@@ -142,7 +142,7 @@ def test_it_asks_for_a_key_and_keeps_it_out_of_what_is_shared(page, tmp_path):
         expect(form).to_contain_text("does not know that key")
         field.fill(key)
         field.press("Enter")
-        explorer.settle()
+        explorer.stable_cycles()
         expect(form).to_be_hidden()
 
         table = explorer.download("Download CSV", "#study")
@@ -153,7 +153,7 @@ def test_it_asks_for_a_key_and_keeps_it_out_of_what_is_shared(page, tmp_path):
             assert saved_by(snippet, tmp_path / language, api_key=key) == table
 
         page.reload()
-        explorer.settle()
+        explorer.stable_cycles()
         assert not any(key in url for url in [page.url, *(x.url for x in explorer.requests)])
         page.get_by_role("button", name="Forget key").click()
         expect(form).to_contain_text("needs an API key")

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.explorer.visitor import LOGISTIC, SIS, diagram, view
-from tests.jobs.long_job import HUGE
+from tests.workers.long_job import HUGE
 
 
 def test_an_orbit_diagram_zooms_and_a_click_shows_the_orbit(explorer):
@@ -32,7 +32,7 @@ def test_an_orbit_diagram_zooms_and_a_click_shows_the_orbit(explorer):
     expect(page.locator("#study .answer")).to_have_attribute("aria-busy", "false")
 
     explorer.button("Zoom out").click()
-    explorer.settle()
+    explorer.stable_cycles()
     first, _, last = explorer.sent("/sweeps")
     assert last == first
 

@@ -69,9 +69,9 @@ class Explorer:
 
     def open(self, where=None):
         self.go(where)
-        self.settle()
+        self.stable_cycles()
 
-    def settle(self):
+    def stable_cycles(self):
         """Wait until every answer is in."""
         self.page.wait_for_selector(
             "main:not([hidden]):not(:has(progress:not([hidden])))"
@@ -89,11 +89,11 @@ class Explorer:
         control = self.field(label, section)
         is_list = control.evaluate("control => control.tagName") == "SELECT"
         control.select_option(str(value)) if is_list else control.fill(str(value))
-        self.settle()
+        self.stable_cycles()
 
     def run(self):
         self.button("Run").click()
-        self.settle()
+        self.stable_cycles()
 
     def fault(self, label, section="main"):
         """What is written beside a field."""
@@ -149,14 +149,14 @@ class Explorer:
 
     def click(self, across, up):
         self.page.mouse.click(*self.place(across, up))
-        self.settle()
+        self.stable_cycles()
 
     def drag(self, start, stop):
         self.page.mouse.move(*self.place(*start))
         self.page.mouse.down()
         self.page.mouse.move(*self.place(*stop), steps=2)
         self.page.mouse.up()
-        self.settle()
+        self.stable_cycles()
 
     def download(self, name, section):
         with self.page.expect_download() as download:

@@ -11,7 +11,7 @@ import pytest
 from epimap.checkpoints import interruptible
 from epimap.kernels import compiler, object_code
 from epimap.kernels.recurrence import Recurrence
-from epimap.models.expression import symbol
+from epimap.symbolic.expression import symbol
 
 NEW = count(1)
 

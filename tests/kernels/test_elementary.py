@@ -8,7 +8,7 @@ import pytest
 from mpmath import mp
 
 from epimap.kernels.recurrence import Recurrence
-from epimap.models.expression import apply, symbol
+from epimap.symbolic.expression import apply, symbol
 
 RNG = np.random.default_rng(1)
 EDGES = [0.0, 5e-324, 2e-308, 1e-200, 0.5, 1.0, 2.0, 3.0, 709.78, 709.79, 745.13, 745.14, 1e16]

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from epimap.analysis.iteration.stepping import state_step, whole_tangent
+from epimap.analysis.request import ModelRequest
 from epimap.checkpoints import interruptible
+from epimap.dynamics.orbits.stepping import state_step, whole_tangent
 from epimap.kernels.recurrence import Recurrence
-from epimap.models.expression import symbol
-from epimap.models.tape import Tape
-from epimap.requests.request import ModelRequest
+from epimap.symbolic.expression import symbol
+from epimap.symbolic.tape import Tape
 from tests.samples import SYSTEMS, models
 
 

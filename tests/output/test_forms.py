@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 import epimap
-from epimap.analysis.sweeps.sweep import Sweep
-from epimap.library import complete
-from epimap.output import csv_form, json_form
-from epimap.output.forms import encode
+from epimap.analysis.chunks import complete
+from epimap.analysis.sweep.request import SweepRequest
+from epimap.analysis.sweep.sweep import Sweep
+from epimap.forms import encode
+from epimap.output import json_form
+from epimap.output import tables as csv_form
 from epimap.output.tree import loaded
-from epimap.requests.sweep import SweepRequest
 from tests.samples import BARRERA, LOGISTIC_MAP, RICKER, changed, plane
 
 

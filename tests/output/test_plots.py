@@ -16,9 +16,9 @@ from matplotlib.text import Text
 from PIL import Image
 
 import epimap
-from epimap.analysis.arrays import Grid
-from epimap.analysis.sweeps.sweep import SweptAxis
-from epimap.output.forms import encode
+from epimap.analysis.sweep.result import SweptAxis
+from epimap.forms import encode
+from epimap.output.arrays import Grid
 from tests.samples import BARRERA, changed
 
 WHITE = (255, 255, 255)

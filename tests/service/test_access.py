@@ -9,12 +9,12 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from epimap_service.access import require_safe_address
 from epimap_service.cli import main
+from epimap_service.http.access import require_safe_address
 from epimap_service.settings import Settings
-from tests.jobs.long_job import ENDLESS, chunks
 from tests.samples import BARRERA, plane
 from tests.servers import Lab, Redis, Server, Worker, until
+from tests.workers.long_job import ENDLESS, chunks
 
 KEYS = ["alpha-0123456789", "beta-0123456789", "gamma-0123456789"]
 ALPHA, BETA, GAMMA = ({"Authorization": f"Bearer {key}"} for key in KEYS)

@@ -5,9 +5,9 @@ from pydantic import ValidationError
 
 from epimap_client import Client
 from epimap_service.settings import Settings
-from tests.jobs.long_job import ENDLESS
 from tests.samples import BARRERA, plane
 from tests.servers import Server
+from tests.workers.long_job import ENDLESS
 
 KEY, SITE = {"Authorization": "Bearer hunter2"}, "https://lab.example"
 

@@ -8,9 +8,9 @@ import schemathesis
 from hypothesis import given
 from hypothesis import strategies as st
 
-from epimap_service import schema
+from epimap.analyses import ANALYSES
 from epimap_service.app import Application
-from epimap_service.operations import OPERATIONS
+from epimap_service.routes import schema
 from tests.samples import SYSTEMS, changed, models, variables
 from tests.servers import Server
 
@@ -26,6 +26,16 @@ def test_the_saved_schema_is_current():
     assert SAVED.read_text("utf-8") == schema.as_text(Application()), "run `make openapi`"
 
 
+def test_every_property_is_described_and_says_what_leaving_it_out_means():
+    for name, kind in json.loads(SAVED.read_text("utf-8"))["components"]["schemas"].items():
+        for field, about in kind["properties"].items():
+            assert about.get("description"), f"{name}.{field} has no description"
+            # A request takes no unknown keys, and a reply may gain some.
+            optional = "additionalProperties" in kind and field not in kind.get("required", ())
+            if optional and about.get("default") is None and field != "parameters":
+                assert "left out" in about["description"].lower(), f"{name}.{field}"
+
+
 def test_schemathesis_finds_no_500_and_no_reply_outside_the_schema(tmp_path):
     with Server(tmp_path, max_job_steps=10**7, max_steps=10**5) as server:
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
@@ -35,7 +45,7 @@ def test_schemathesis_finds_no_500_and_no_reply_outside_the_schema(tmp_path):
     assert run.returncode == 0, run.stdout[-6000:] + run.stderr
 
 
-@pytest.mark.parametrize("operation", OPERATIONS, ids=lambda operation: operation.name)
+@pytest.mark.parametrize("operation", ANALYSES.values(), ids=lambda operation: operation.name)
 def test_valid_models_with_extreme_values_get_a_reply_in_the_schema(service, operation):
     """Schemathesis seldom gets past validation, so these start from models that do."""
     api = schemathesis.openapi.from_dict(json.loads(SAVED.read_text("utf-8")))

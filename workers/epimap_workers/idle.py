@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 
 from epimap.caches import forget
-from epimap.models.expression import live_nodes
+from epimap.symbolic.expression import live_nodes
 
 _QUIET_SECONDS, _QUIET_SHARE = 2.0, 0.05
 _M_ARENA_MAX = -8

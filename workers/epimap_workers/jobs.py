@@ -4,20 +4,16 @@ import hashlib
 import json
 import time
 import uuid
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from epimap.analyses import ANALYSES
 from epimap.analysis.chunks import FORMAT_VERSION, PART_BYTES, Parts, Work
-from epimap.analysis.notices import Notice
-from epimap.analysis.stochastic.ensemble import Ensemble, EnsembleResult
-from epimap.analysis.sweeps.sweep import Sweep, SweepResult
+from epimap.analysis.request import ModelRequest
 from epimap.kernels.compiler import processor
+from epimap.notices import Notice
 from epimap.reading.wording import listed, shown
-from epimap.requests.ensemble import EnsembleRequest
-from epimap.requests.request import ModelRequest
-from epimap.requests.sweep import SweepRequest
 from epimap.version import __version__
 from epimap_workers.store import Job, KeyReusedError, Lease, Quota, Store
 
@@ -27,24 +23,10 @@ SUMMARY = "summary"
 """The part of a summarised job's last chunk."""
 
 
-@dataclass(frozen=True)
-class Kind:
-    request: type[ModelRequest]
-    work: Callable[[Any, int | None, int], Work]
-    """From a request, its chunk size if it is stored, and its format."""
-    result: type
-
-
-KINDS = {
-    "sweep": Kind(SweepRequest, lambda request, size, _: Sweep(request, size), SweepResult),
-    "ensemble": Kind(EnsembleRequest, Ensemble, EnsembleResult),
-}
-
-
 def submit(
     store: Store, kind: str, request: ModelRequest, *, owner: str, key: str | None, quota: Quota
 ) -> Job:
-    work = KINDS[kind].work(request, None, FORMAT_VERSION)
+    work: Work = ANALYSES[kind].method(request)
     total = work.chunks + work.summarised
     # Defaults are stored too, so that a job means the same under any later release.
     data = request.model_dump()
@@ -75,9 +57,10 @@ def submit(
 
 def work_of(store: Store, job: Job) -> Work:
     # The limits were checked when the job was accepted, and may be lower here and now.
-    kind = KINDS[job.kind]
-    request = kind.request.model_validate(json.loads(store.request(job.id)))
-    return kind.work(request, job.chunk_size, job.format)
+    analysis = ANALYSES[job.kind]
+    request = analysis.request.model_validate(json.loads(store.request(job.id)))
+    work: Work = analysis.method(request, job.chunk_size, job.format)
+    return work
 
 
 def run_chunk(store: Store, lease: Lease, work: Work) -> Parts:

@@ -1,1 +1,1 @@
-"""The mathematics, one file a question."""
+"""A folder for each question, with its request, its result and its method."""

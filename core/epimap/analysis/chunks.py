@@ -1,9 +1,13 @@
 """Work that is cut into chunks, each a pure function of the request and its number."""
 
+import threading
 from collections.abc import Callable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, Protocol
 
+from epimap.checkpoints import interruptible
 from epimap.kernels.recurrence import BLOCK_LANES
+from epimap.limits import Limits
 
 FORMAT_VERSION = 2
 """Of stored jobs and their chunks. docs/jobs.md describes the format."""
@@ -24,6 +28,8 @@ _FEW_CHUNKS, _MANY_CHUNKS = 16, 64
 
 
 class Work(Protocol):
+    """Made from a request and, for a stored job, its chunk size and format."""
+
     @property
     def chunk_size(self) -> int:
         """Points in a chunk. The result does not depend on it."""
@@ -64,3 +70,23 @@ def chunk_work(whole: float) -> float:
 
 def in_blocks(points: int) -> int:
     return points - points % BLOCK_LANES if points > BLOCK_LANES else max(points, 1)
+
+
+def complete(work: Work, threads: int | None = None) -> Any:
+    """Run all of a job's chunks here and now. Ctrl-C stops them."""
+    stopped = threading.Event()
+
+    def checkpoint() -> None:
+        if stopped.is_set():
+            raise CancelledError
+
+    def run(index: int) -> Parts:
+        with interruptible(checkpoint):
+            return work.run(index)
+
+    with ThreadPoolExecutor(threads or Limits.current().threads) as pool:
+        try:
+            chunks = list(pool.map(run, range(work.chunks)))
+        finally:
+            stopped.set()
+    return work.result(lambda index, name: chunks[index][name])

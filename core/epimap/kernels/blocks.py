@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from epimap.kernels.jit import kernel
-from epimap.models.tape import Array
+from epimap.symbolic.tape import Array
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -64,25 +64,25 @@ def iterate(
 @kernel(
     "void(i8, i8, f8[:, ::1], i8, u8[::1], f8[:, ::1], i8, i8, u8[::1], i8, f8[:, ::1], i8[::1])"
 )
-def iterate_laps(
+def iterate_turns(
     prepare: int,
     step: int,
     table: Array,
     updated: int,
     points: Any,
     block: Array,
-    lap: int,
-    laps: int,
+    period: int,
+    turns: int,
     watched: Any,
     compared: int,
     before: Array,
     repeats: Any,
 ) -> None:
-    """Advance each of `points` by `laps` laps, or until a lap brings it back to the same bits.
+    """Advance each of `points` by `turns` turns, or until a turn brings it back to the same bits.
 
     That is judged on the first `compared` of the rows `watched`. For such a point, `repeats` gets
-    the laps that it ran, and `before` the watched rows as its last lap began. A point that is done
-    gives its lane to the next.
+    the turns that it ran, and `before` the watched rows as its last turn began. A point that is
+    done gives its lane to the next.
     """
     size, address = block.shape[1], np.int64(block.ctypes.data)
     held, ages = np.empty(size, np.uint64), np.empty(size, np.int64)
@@ -100,7 +100,7 @@ def iterate_laps(
         for i in range(watched.size):
             for lane in range(lanes):
                 last[i, lane] = block[watched[i], lane]
-        for _ in range(lap):
+        for _ in range(period):
             call(step, address, lanes)
 
         for lane in range(lanes):
@@ -110,7 +110,7 @@ def iterate_laps(
                 now, then = np.float64(block[watched[i], lane]), np.float64(last[i, lane])
                 same[lane] &= now.view(np.int64) == then.view(np.int64)
         for lane in range(lanes - 1, -1, -1):
-            if not (same[lane] or ages[lane] == laps):
+            if not (same[lane] or ages[lane] == turns):
                 continue
             for row in range(updated):
                 table[row, held[lane]] = block[row, lane]

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from epimap.kernels import elementary
 from epimap.kernels.compiler import Function, compiled, processor
 from epimap.kernels.ir import Body, Value
-from epimap.models.expression import Expr, entries_of
+from epimap.symbolic.expression import Expr, entries_of
 
 _LOWERINGS: dict[str, Callable[..., Value]] = {
     "add": operator.add,

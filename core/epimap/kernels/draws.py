@@ -13,7 +13,7 @@ import numpy as np
 from epimap.kernels.blocks import call
 from epimap.kernels.jit import kernel
 from epimap.models.stages import MOST_INDIVIDUALS
-from epimap.models.tape import Array
+from epimap.symbolic.tape import Array
 
 LEAVE, MOVE, INFECT, ARRIVE, END_STAGE = range(5)
 """The instructions of a step. Each is a row of (instruction, compartment, amount, rest).

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from epimap.kernels.ir import Value
-from epimap.models.expression import SMALLEST_NORMAL
+from epimap.symbolic.expression import SMALLEST_NORMAL
 
 # ln 2 in two parts. The first has 32 bits, so its product with an exponent is exact.
 LN2_HIGH = float.fromhex("0x1.62e42feep-1")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from epimap.kernels.jit import kernel
-from epimap.models.tape import Array
+from epimap.symbolic.tape import Array
 
 
 @kernel("void(f8[:, :, ::1], f8[:, ::1], f8[:, :, ::1])")

@@ -8,8 +8,8 @@ import numpy as np
 from epimap.checkpoints import about_to_compile, checkpoint
 from epimap.kernels.codegen import function_of, lower, register_width
 from epimap.kernels.compiler import Function
-from epimap.models.expression import Expr, cost, dependents, ordered, symbol
-from epimap.models.tape import Array, Values
+from epimap.symbolic.expression import Expr, cost, dependents, ordered, symbol
+from epimap.symbolic.tape import Array, Values
 
 BLOCK_LANES = 64
 _OPERATIONS_BETWEEN_CHECKS = 2 * 10**9
@@ -135,34 +135,34 @@ class Batch:
         return records
 
     def advance_until_repeat(
-        self, lap: int, laps: int, compared: Sequence[str], others: Sequence[str], known: Any
+        self, period: int, turns: int, compared: Sequence[str], others: Sequence[str], known: Any
     ) -> tuple[Any, dict[str, Array]]:
-        """Run each point for `laps` laps, or until one leaves the bits of `compared` as they were.
+        """Run each point for `turns` periods, or until one leaves `compared` with the same bits.
 
-        Those `known` to repeat are not run. Returns the laps that each has left, and for those
-        that were run and have some, `others` as the last lap began.
+        Those `known` to repeat are not run. Returns the turns that each has left, and for those
+        that were run and have some, `others` as the last turn began.
         """
-        from epimap.kernels.blocks import iterate_laps
+        from epimap.kernels.blocks import iterate_turns
 
         recurrence, names = self._recurrence, [*compared, *others]
         watched = np.array([recurrence.rows[name] for name in names], dtype=np.uint64)
         before, left = (
             np.empty((len(names), self.size)),
-            np.zeros(self.size, np.int64) + laps * known,
+            np.zeros(self.size, np.int64) + turns * known,
         )
         points, done = np.flatnonzero(left == 0), 0
-        while done < laps and points.size:
+        while done < turns and points.size:
             checkpoint()
             prepare, step = recurrence.functions(self._block.shape[1])
-            work = (recurrence.operations + 1) * max(points.size, BLOCK_LANES) * lap
-            now = min(max(_OPERATIONS_BETWEEN_CHECKS // work, 1), laps - done)
+            work = (recurrence.operations + 1) * max(points.size, BLOCK_LANES) * period
+            now = min(max(_OPERATIONS_BETWEEN_CHECKS // work, 1), turns - done)
             repeats = np.zeros(self.size, np.int64)
-            iterate_laps(
+            iterate_turns(
                 *(prepare.address, step.address, self._table, len(recurrence.updated)),
                 *(
                     points.view(np.uint64),
                     self._block,
-                    lap,
+                    period,
                     now,
                     watched,
                     len(compared),
@@ -170,7 +170,7 @@ class Batch:
                     repeats,
                 ),
             )
-            left += np.where(repeats, laps - done - repeats, 0)
+            left += np.where(repeats, turns - done - repeats, 0)
             points, done = points[repeats[points] == 0], done + now
         return left, dict(zip(others, before[len(compared) :], strict=True))
 

@@ -4,30 +4,32 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from epimap.caches import cached_property, remembered
-from epimap.models.member import Member, Reduction
-from epimap.models.memory import make_room
-from epimap.models.patches import patches_system
-from epimap.models.population import population_system
+from epimap.models.catalogue.family import CatalogueMap
+from epimap.models.catalogue.patches import patches_system
+from epimap.models.catalogue.population import population_system
+from epimap.models.closed_forms import Reduction
 from epimap.models.schedules import Schedules, scheduled
 from epimap.models.structure.clocks import clocks_of, on_the_clock
 from epimap.models.structure.discovery import of_catalogue, of_typed
 from epimap.models.structure.probes import Samples, spread
 from epimap.models.structure.systems import Systems
 from epimap.models.system import Start, System, initial_name
-from epimap.models.written import Written, written_system
+from epimap.models.typed.map import TypedMap, typed_system
+from epimap.symbolic.expression import Expr, ordered
+from epimap.symbolic.memory import make_room
 
 
 @remembered()
-def system_of(source: Member | Written) -> System:
+def system_of(source: CatalogueMap | TypedMap) -> System:
     make_room()
-    if isinstance(source, Written):
-        return written_system(source)
+    if isinstance(source, TypedMap):
+        return typed_system(source)
     return (patches_system if source.family == "sis_patches" else population_system)(source)
 
 
 @dataclass(frozen=True)
 class Model:
-    source: Member | Written
+    source: CatalogueMap | TypedMap
     parameters: Mapping[str, float]
     start: Start
     initial: Mapping[str, float]
@@ -63,7 +65,7 @@ class Model:
     @cached_property
     def _systems(self) -> Systems:
         stated = system_of(self.source)
-        if self.member:
+        if self._family:
             return of_catalogue(stated, self.samples)
         # A clock whose start is on an axis shows another time at each point.
         moving = frozenset(dict(self.schedules))
@@ -86,12 +88,39 @@ class Model:
         return scheduled(system, self.schedules) if self.schedules else system
 
     @property
-    def member(self) -> Member | None:
-        return self.source if isinstance(self.source, Member) else None
+    def _family(self) -> CatalogueMap | None:
+        return self.source if isinstance(self.source, CatalogueMap) else None
 
     @property
     def reduction(self) -> Reduction:
-        return self.member.reduction if self.member else "full"
+        return self._family.reduction if self._family else "full"
+
+    def reduced_to(self, reduction: Reduction) -> "Model":
+        """For a model that has reductions."""
+        return (
+            replace(self, source=replace(self._family, reduction=reduction))
+            if self._family
+            else self
+        )
+
+    @property
+    def has_default_start(self) -> bool:
+        return self._family is not None
+
+    @property
+    def own_names(self) -> set[str]:
+        """Its compartments and definitions, whose names win over those of Epimap's outputs."""
+        defined = self.source.defined if isinstance(self.source, TypedMap) else ()
+        return {*self.source.compartments, *defined}
+
+    def as_printed(self) -> tuple[dict[str, Expr], dict[str, Expr], dict[Expr, str]]:
+        """The equations, the definitions, and the names to print in place of some expressions."""
+        if isinstance(self.source, TypedMap):
+            return *self.source.as_typed(), {}
+        system = system_of(self.source)
+        used = set(ordered(system.step.values())) - set(system.step.values())
+        definitions = {k: x for k, x in system.definitions.items() if x in used and x.args}
+        return dict(system.step), definitions, {x: name for name, x in definitions.items()}
 
     @cached_property
     def inputs(self) -> dict[str, float]:
@@ -115,14 +144,13 @@ class Model:
 
         A geometric population has no equilibrium, but under frequency incidence its shares do.
         """
-        member, model = self.member, self.in_the_end()
-        options = member and (member.recruitment, member.incidence, member.reduction)
-        if not member or options != ("geometric", "frequency", "full"):
+        source, model = self._family, self.in_the_end()
+        options = source and (source.recruitment, source.incidence, source.reduction)
+        if not source or options != ("geometric", "frequency", "full"):
             return model
-        if member.family == "sis_patches":
+        if source.family == "sis_patches":
             return model
         start, initial = self.start, self.initial
         if "S" not in start.named and not start.defaults:
             start, initial = Start(("S", *start.named), False), {"S": 0.0, **initial}
-        shares = replace(member, reduction="proportions")
-        return replace(model, source=shares, start=start, initial=initial)
+        return replace(model.reduced_to("proportions"), start=start, initial=initial)

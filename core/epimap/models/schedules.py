@@ -1,6 +1,7 @@
 """Parameters that change with the step: interventions and seasons."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated
@@ -9,19 +10,21 @@ from pydantic import Field
 
 from epimap.caches import remembered
 from epimap.errors import Fault
-from epimap.models.expression import (
+from epimap.models.system import System
+from epimap.reading.fields import Count, Fields, Number
+from epimap.reading.wording import shown
+from epimap.symbolic.expression import (
+    CLOCK,
     ZERO,
     Expr,
     apply,
+    constant,
     dependents,
     if_less,
     substitute,
     symbol,
     table,
 )
-from epimap.models.system import CLOCK, System
-from epimap.reading.fields import Count, Fields, Number
-from epimap.reading.wording import shown
 
 LONGEST_SEASON = 4096
 _Numbers = Annotated[tuple[Number, ...], Field(min_length=1, max_length=10**4)]
@@ -31,8 +34,11 @@ class Schedule(Fields):
     """`values` that each hold from a step in `at` on, or a `cycle` of values, one a step."""
 
     at: Annotated[tuple[Annotated[Count, Field(le=2**52)], ...], Field(min_length=1)] | None = None
+    """The steps at which the value changes, rising. Left out for a cycle."""
     values: _Numbers | None = None
+    """The value from each step in `at` on. Left out for a cycle."""
     cycle: Annotated[_Numbers, Field(max_length=LONGEST_SEASON)] | None = None
+    """One value a step, repeated for ever. Left out where `at` is sent."""
 
     @property
     def numbers(self) -> tuple[float, ...]:
@@ -79,7 +85,12 @@ Schedules = tuple[tuple[str, Schedule], ...]
 def scheduled(system: System, schedules: Schedules) -> System:
     """`system` with these parameters following the clock, less the closed forms that this voids."""
     values = {name: schedule.expression(symbol(name)) for name, schedule in schedules}
-    host = system.host
+    known = replace(system.closed_forms, bounded=False)
+    host = known.host
     if host and dependents([host.equilibrium, host.closed, host.sparse_growth], values):
-        system = replace(system, host=None, disease_free=None)
-    return substitute(system, values)
+        known = replace(known, host=None, disease_free=None)
+    if known.Rd and dependents([known.Rd], values):
+        known = replace(known, Rd=constant(math.nan))
+    if dependents(system.step.values(), values):
+        known = replace(known, equilibria=None, R0_decides=False)
+    return substitute(replace(system, closed_forms=known), values)

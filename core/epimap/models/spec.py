@@ -8,9 +8,9 @@ from pydantic import Field
 
 from epimap.errors import Fault, pointer
 from epimap.limits import Limits
-from epimap.models.member import Member
+from epimap.models.catalogue.family import CatalogueMap
 from epimap.models.schedules import Schedule
-from epimap.models.written import Written
+from epimap.models.typed.map import TypedMap
 from epimap.reading.fields import Fields, Number
 
 
@@ -18,7 +18,7 @@ class ModelSpec(Fields):
     parameters: dict[str, Number] = Field(default_factory=dict)
     """Send the parameters by name, as in {"death_rate": 0.1}."""
     schedules: dict[str, Schedule] = Field(default_factory=dict, max_length=64)
-    """Parameters that change with the step."""
+    """Parameters that change with the step. Left out, none do."""
 
     @property
     def values(self) -> dict[str, float]:
@@ -26,7 +26,7 @@ class ModelSpec(Fields):
         return {k: schedule.numbers[0] for k, schedule in self.schedules.items()} | self.parameters
 
     @abstractmethod
-    def source(self, varied: Collection[str] = ()) -> Member | Written:
+    def source(self, varied: Collection[str] = ()) -> CatalogueMap | TypedMap:
         """The map to build when the parameters in `varied` take many values."""
 
     @abstractmethod

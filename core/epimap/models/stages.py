@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from epimap.models.expression import ZERO, Expr
 from epimap.reading.wording import listed
+from epimap.symbolic.expression import ZERO, Expr
 
 LEAST_SHARE, MOST_SHARES = -1e-15, 1 + 1e-12
 """How far rounding may take a share, and the sum of those that leave a compartment."""

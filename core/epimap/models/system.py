@@ -4,8 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from epimap.caches import cached_property
-from epimap.models.derivative import derivative
-from epimap.models.expression import (
+from epimap.models.closed_forms import ClosedForms
+from epimap.models.stages import Stage
+from epimap.models.structure.parts import Structure
+from epimap.symbolic.derivative import derivative
+from epimap.symbolic.expression import (
+    CLOCK,
     ZERO,
     Expr,
     cost,
@@ -17,29 +21,9 @@ from epimap.models.expression import (
     symbols_in,
     total,
 )
-from epimap.models.stages import Stage
-from epimap.models.structure.parts import Structure
 
-CLOCK = "clock:t"
-"""The symbol that holds the number of the step."""
 _YIELDING = -1e-30
 """Where nothing at 0 settles a tie, the other variables do: a cap is met from below."""
-
-
-@dataclass(frozen=True, eq=False)
-class Host:
-    """The population without disease, as functions of the parameters."""
-
-    Rd: Expr | None
-    """Recruits per lifetime in a sparse population; None under constant recruitment."""
-    equilibrium: Expr
-    """The positive equilibrium T*, or NaN where there is none."""
-    unstable: Expr
-    """1 where T* exists and does not attract, else 0."""
-    closed: Expr
-    """1 where every population size is an equilibrium, else 0."""
-    sparse_growth: Expr
-    """Positive where a sparse population grows."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +45,7 @@ class System:
     outputs: Mapping[str, Expr]
     """Everything that a request's `outputs` may name, `columns` included."""
     start: Callable[[Start], dict[str, Expr]]
-    """The variables at step 0, and under `cured_name` the uninfected ones without the disease."""
+    """The variables at step 0, and under `disease_free_name` the hosts without the disease."""
     definitions: Mapping[str, Expr] = field(default_factory=dict)
     """Named parts of the equations."""
     structure: Structure = field(default_factory=Structure)
@@ -79,13 +63,7 @@ class System:
     """For compartments of typed flows: negative where the shares that leave are out of range."""
     one_sided: bool = False
     """Whether a `min`, `max` or `abs` may be at a tie where variables are 0, as a floor is."""
-
-    # What follows is known in closed form for some models, and is otherwise computed.
-    host: Host | None = None
-    disease_free: Mapping[str, Expr] | None = None
-    """The uninfected variables at the disease-free equilibrium; NaN where there is none."""
-    removals: Mapping[str, Expr] | None = None
-    """Where each strain is one variable: that less what is left of it, free of cancellation."""
+    closed_forms: ClosedForms = field(default_factory=ClosedForms)
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -179,9 +157,9 @@ def initial_name(compartment: str) -> str:
     return f"initial:{compartment}"
 
 
-def cured_name(compartment: str) -> str:
+def disease_free_name(compartment: str) -> str:
     """The symbol that holds an uninfected compartment's start in a population without disease."""
-    return f"cured:{compartment}"
+    return f"disease_free:{compartment}"
 
 
 def offset_name(infected: str) -> str:

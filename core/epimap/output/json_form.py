@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from epimap.analysis.arrays import Grid, Reader
+from epimap.output.arrays import Grid, Reader
 from epimap.output.tree import Path, branches
 
 PIECE = 2**16

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from epimap.analysis.arrays import Grid, Reader
+from epimap.output.arrays import Grid, Reader
 from epimap.output.tree import Path, branches
 
 _PIECE = 2**18

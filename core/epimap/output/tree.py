@@ -3,7 +3,7 @@
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
-from epimap.analysis.arrays import Grid
+from epimap.output.arrays import Grid
 
 Path = tuple[str | int, ...]
 

@@ -7,9 +7,9 @@ from fastapi import APIRouter, Path, Response
 from starlette.exceptions import HTTPException
 
 from epimap.reading.wording import nearest, shown
-from epimap_service import schema
 from epimap_service.examples import EXAMPLES, Example
-from epimap_service.replies import reply
+from epimap_service.http.replies import reply
+from epimap_service.routes import schema
 
 router = APIRouter(tags=["Examples"], default_response_class=Response)
 
@@ -22,13 +22,17 @@ Name = Annotated[
 @dataclass(frozen=True)
 class ExampleHeading:
     name: str
+    """Its name in `/examples/{name}`."""
     title: str
+    """What it shows, in a line."""
     source: str
+    """The paper and figure that it comes from."""
 
 
 @dataclass(frozen=True)
 class ExampleList:
     examples: list[ExampleHeading]
+    """In the gallery's order."""
 
 
 @router.get(

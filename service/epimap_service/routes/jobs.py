@@ -12,19 +12,19 @@ from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.responses import StreamingResponse
 
+from epimap.analyses import ANALYSES, Analysis
 from epimap.errors import EpimapError
 from epimap.output.json_form import dumps
 from epimap.reading.document import read_json
 from epimap.reading.fields import Count, Fields, Number, PositiveCount
 from epimap.reading.wording import shown
-from epimap_service import schema
-from epimap_service.access import owner_of
-from epimap_service.incoming import body_of, hang_up, query_of, refuse_foreign_form, service_of
-from epimap_service.job_view import JobList, JobView, view
-from epimap_service.operations import OPERATIONS, Operation
-from epimap_service.queries import Form
-from epimap_service.replies import chosen_form, reply
-from epimap_workers.jobs import KINDS, result_of, submit
+from epimap_service.http.access import owner_of
+from epimap_service.http.incoming import body_of, hang_up, query_of, refuse_foreign_form, service_of
+from epimap_service.http.queries import Form
+from epimap_service.http.replies import chosen_form, reply
+from epimap_service.routes import schema
+from epimap_service.routes.job_view import JobList, JobView, view
+from epimap_workers.jobs import result_of, submit
 from epimap_workers.store import ACTIVE, Job, JobGoneError
 
 EXAMPLE_ID = "0" * 32
@@ -100,15 +100,15 @@ async def _follow(request: Request, id: str, seconds: float) -> AsyncIterator[Jo
         await asyncio.sleep(min(max(waited * min(to_go, 1) / 6, 0.002), 0.25, seconds - waited))
 
 
-def _add(operation: Operation) -> None:
+def _add(analysis: Analysis) -> None:
     async def post(request: Request, key: Key = None) -> Response:
         service, body = service_of(request), await body_of(request)
 
         def accept() -> Job:
-            asked = operation.request.read(read_json(body), service.settings)
+            asked = analysis.request.read(read_json(body), service.settings)
             owner, quota = owner_of(request), service.settings.quota
             job = submit(
-                service.store, operation.name, asked, owner=owner, key=key or None, quota=quota
+                service.store, analysis.name, asked, owner=owner, key=key or None, quota=quota
             )
             service.runner.wake()
             return job
@@ -119,20 +119,20 @@ def _add(operation: Operation) -> None:
 
     content = schema.content_of(JobView)
     router.add_api_route(
-        operation.path,
+        analysis.path,
         post,
         methods=["POST"],
         status_code=202,
-        operation_id=operation.name,
-        summary=operation.summary,
+        operation_id=analysis.name,
+        summary=analysis.summary,
         responses=schema.responses(202, "The job", content, 403, 413, 422, 429, 503),
-        openapi_extra=schema.request_body(operation.request, operation.example),
+        openapi_extra=schema.request_body(analysis.request, analysis.example),
     )
 
 
-for _operation in OPERATIONS:
-    if _operation.job:
-        _add(_operation)
+for _analysis in ANALYSES.values():
+    if _analysis.job:
+        _add(_analysis)
 
 
 @router.get(
@@ -192,14 +192,14 @@ async def job_events(request: Request, id: Id) -> Response:
     responses=schema.responses(
         200,
         "The result",
-        schema.content_of(*(kind.result for kind in KINDS.values())),
+        schema.content_of(*(each.result for each in ANALYSES.values() if each.job)),
         *(404, 406, 409, 422, 503),
     ),
     openapi_extra={"parameters": schema.query_parameters(Form)},
 )
 async def job_result(request: Request, id: Id) -> Response:
     job, asked = await run_in_threadpool(_find, request, id), query_of(request).options(Form)
-    form = chosen_form(request, asked, KINDS[job.kind].result)
+    form = chosen_form(request, asked, ANALYSES[job.kind].result)
     if job.status in ACTIVE:
         progress = f"{job.done} of {job.total} chunks are done"
         raise HTTPException(

@@ -7,8 +7,8 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from epimap.output.json_form import dumps
 from epimap.version import __version__
-from epimap_service import schema
-from epimap_service.incoming import service_of
+from epimap_service.http.incoming import service_of
+from epimap_service.routes import schema
 
 router = APIRouter(tags=["Service"], default_response_class=Response)
 
@@ -16,7 +16,9 @@ router = APIRouter(tags=["Service"], default_response_class=Response)
 @dataclass(frozen=True)
 class Health:
     status: str
+    """`ok`, or `ready`."""
     version: str
+    """Epimap's version."""
 
 
 @router.get(

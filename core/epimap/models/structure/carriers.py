@@ -4,9 +4,10 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from epimap.models.expression import Expr
-from epimap.models.structure.probes import Mask, Probes, exceeds
+from epimap.models.structure.probes import Probes, exceeds
 from epimap.models.structure.sums import conserved_sums
+from epimap.symbolic.expression import Expr
+from epimap.symbolic.tape import Mask
 
 
 def carriers_of(probes: Probes, step: Mapping[str, Expr], infected: Sequence[str]) -> list[str]:

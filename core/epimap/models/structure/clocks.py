@@ -4,8 +4,8 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from epimap.caches import remembered
-from epimap.models.expression import Expr, substitute, symbol, symbols_in
-from epimap.models.system import CLOCK, System
+from epimap.models.system import System
+from epimap.symbolic.expression import CLOCK, Expr, substitute, symbol, symbols_in
 
 
 @remembered()

@@ -4,11 +4,10 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from epimap.models.derivative import derivative
-from epimap.models.expression import ONE, Expr, symbols_in
-from epimap.models.rewriting import CANCELLED
 from epimap.models.structure.probes import Probes
-from epimap.models.system import CLOCK
+from epimap.symbolic.derivative import derivative
+from epimap.symbolic.expression import CLOCK, ONE, Expr, symbols_in
+from epimap.tolerances import CANCELLED
 
 
 def counts_of(

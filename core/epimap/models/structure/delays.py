@@ -10,8 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epimap.models.derivative import derivative
-from epimap.models.expression import (
+from epimap.models.structure.probes import Probes, unclamped
+from epimap.symbolic.derivative import derivative
+from epimap.symbolic.expression import (
+    CLOCK,
     ONE,
     ZERO,
     Expr,
@@ -21,8 +23,7 @@ from epimap.models.expression import (
     symbols_in,
     total,
 )
-from epimap.models.structure.probes import DISTINCT, Probes, unclamped
-from epimap.models.system import CLOCK
+from epimap.tolerances import NOISE
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def delay_of(
                 survival = substitute(slope, dict.fromkeys(step, ZERO))
             terms.append(survival ** float(len(terms)) * infections)
             gains, loss, typed = probes.raw([new + survival * symbol(name), terms[-1], formula])
-            wrong = np.abs(gains - loss - typed) > DISTINCT * (np.abs(gains) + np.abs(loss))
+            wrong = np.abs(gains - loss - typed) > NOISE * (np.abs(gains) + np.abs(loss))
             if loss.any() and not wrong.any() and CLOCK not in symbols_in([survival]):
                 after = total(terms[:-1])
                 offset = if_equal(survival, 1, symbol(name) - total(terms[1:]), 0)

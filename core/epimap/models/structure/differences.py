@@ -9,7 +9,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from epimap.models.expression import (
+from epimap.models.structure.probes import Probes
+from epimap.symbolic.expression import (
     ZERO,
     Expr,
     apply,
@@ -22,8 +23,8 @@ from epimap.models.expression import (
     ordered,
     symbol,
 )
-from epimap.models.rewriting import CANCELLED, never_just_below_zero
-from epimap.models.structure.probes import Probes
+from epimap.symbolic.rewriting import never_just_below_zero
+from epimap.tolerances import CANCELLED
 
 
 def without_cancellation(

@@ -6,8 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from epimap.caches import remembered
-from epimap.models.expression import ZERO, substitute, symbol, symbols_in
-from epimap.models.rewriting import with_empty_shares, with_limits
 from epimap.models.stages import expected
 from epimap.models.structure.carriers import carriers_of
 from epimap.models.structure.counts import counts_of
@@ -21,20 +19,24 @@ from epimap.models.structure.remainders import left_over, level_of, where_holds
 from epimap.models.structure.strains import Strains, always_invades
 from epimap.models.structure.sums import conserved_sums, fading_sums, pinned_sums
 from epimap.models.structure.systems import Findings, Formulas, Systems, systems_of
-from epimap.models.system import CLOCK, System
-from epimap.models.tape import Tape
+from epimap.models.system import System
+from epimap.symbolic.expression import CLOCK, ZERO, substitute, symbol, symbols_in
+from epimap.symbolic.rewriting import with_empty_shares, with_limits
+from epimap.symbolic.tape import Tape
 
 
 def of_catalogue(stated: System, samples: Samples) -> Systems:
     """A family knows its strains, so only a closed population's total is left to find."""
-    if stated.host and not (stated.stages and _closed(stated)({k: x[0] for k, x in samples})[""]):
+    if stated.closed_forms.host and not (
+        stated.stages and _closed(stated)({k: x[0] for k, x in samples})[""]
+    ):
         return Systems(stated, stated)
     return _with_totals(stated, samples)
 
 
 @remembered()
 def _closed(stated: System) -> Tape:
-    return Tape({"": stated.host.closed} if stated.host else {})
+    return Tape({"": stated.closed_forms.host.closed} if stated.closed_forms.host else {})
 
 
 @remembered()

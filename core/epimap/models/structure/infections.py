@@ -5,11 +5,21 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from epimap.models.expression import ONE, ZERO, Expr, dependents, rebuilt, symbol, symbols_in, total
 from epimap.models.structure.delays import earlier
 from epimap.models.structure.parts import Structure
-from epimap.models.structure.probes import DISTINCT, Probes, exceeds, unclamped
-from epimap.models.tape import Array
+from epimap.models.structure.probes import Probes, exceeds, unclamped
+from epimap.symbolic.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    dependents,
+    rebuilt,
+    symbol,
+    symbols_in,
+    total,
+)
+from epimap.symbolic.tape import Array
+from epimap.tolerances import NOISE, PRECISION, SAME, SMALL, UNDERFLOWING
 
 _MOST_TERMS = 48
 
@@ -94,7 +104,7 @@ def variants_of(
 ) -> dict[str, tuple[str, ...]]:
     """The strains in which several carriers each infect the same hosts in a way of their own."""
     carriers, found = structure.carriers, {}
-    rare = {name: probes.state[name] * 1e-100 for name in carriers}
+    rare = {name: probes.state[name] * UNDERFLOWING for name in carriers}
     for strain, members in structure.strains.items():
         own = [x for x in members if x in structure.origins and new.get(x, ZERO) is not ZERO]
         if len(own) > 1 and len({structure.origins[x].susceptible for x in own}) == 1:
@@ -153,18 +163,18 @@ def is_part(
     terms = _terms(formula)
     if new is ZERO or new is formula or {*_terms(new)} <= {*terms}:
         return True
-    if _fitted(probes, new, terms, most=1 + DISTINCT) is not None:
+    if _fitted(probes, new, terms, most=1 + NOISE) is not None:
         return True
     linear = [ONE, *(symbol(name) for name in symbols_in([new, formula]) if name in probes.state)]
     if _fitted(probes, new, linear) is not None:
         return bool(_fitted(probes, formula, linear) is not None)
     if (weights := _fitted(probes, formula, [new, *linear])) is not None:
-        return bool(weights[0] > 1 - 1e-6)
+        return bool(weights[0] > 1 - SAME)
 
-    rare = {name: probes.state[name] * 1e-100 for name in carriers}
+    rare = {name: probes.state[name] * UNDERFLOWING for name in carriers}
     no_hosts = dict.fromkeys(probes.state.keys() - {*carriers}, 0.0)
     (part, whole), (none, bare) = (probes(exact, rare | x) for x in ({}, no_hosts))
-    falls = exceeds(part, whole) & ((bare - none) - (whole - part) > 1e-3 * part) & (whole > 0)
+    falls = exceeds(part, whole) & ((bare - none) - (whole - part) > SMALL * part) & (whole > 0)
     return bool(falls.mean() < 0.1)
 
 
@@ -186,5 +196,5 @@ def _fitted(
     units[units == 0] = 1
     ratios, scaled = units[1:] / units[0], table / units
     bounds = (0 if most < np.inf else -np.inf, most * ratios)
-    fit = lsq_linear(scaled[:, 1:], scaled[:, 0], bounds, method="bvls", tol=1e-15)
-    return np.asarray(fit.x / ratios) if np.abs(fit.fun).max() < DISTINCT else None
+    fit = lsq_linear(scaled[:, 1:], scaled[:, 0], bounds, method="bvls", tol=PRECISION)
+    return np.asarray(fit.x / ratios) if np.abs(fit.fun).max() < NOISE else None

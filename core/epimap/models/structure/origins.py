@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from epimap.models.expression import Expr
 from epimap.models.structure.carriers import depleted
 from epimap.models.structure.parts import Origin, Sum
-from epimap.models.structure.probes import DISTINCT, Probes, exceeds
+from epimap.models.structure.probes import Probes, exceeds
 from epimap.models.structure.strains import reachable, yields
+from epimap.symbolic.expression import Expr
+from epimap.tolerances import NOISE
 
 _SMALLEST = 9
 """How many of the smallest probes that show an effect are asked for its sign and size."""
@@ -73,7 +74,7 @@ def origins_of(
         if name in pools and (individual or weights[name]):
             entries = [weights[x] for x in direct if pools[x][0] == pools[name][0] and weights[x]]
             # Deaths on the way shift the weights too, but about a mean of 1 for the first classes.
-            alike = min(entries, default=1) <= 2 and max(entries, default=1) >= 1 - DISTINCT
+            alike = min(entries, default=1) <= 2 and max(entries, default=1) >= 1 - NOISE
             own_unit = weights[name] and not (alike and 1 / _UNLIKE < weights[name] < _UNLIKE)
             found[name] = Origin(pools[name], weights[name] if own_unit else 1.0)
     return found

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from epimap.caches import cached_property
-from epimap.models.expression import Expr, total
+from epimap.symbolic.expression import Expr, total
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from epimap.models.expression import Expr
 from epimap.models.structure.origins import origins_of, susceptible_to
 from epimap.models.structure.parts import Structure, Sum
-from epimap.models.structure.probes import DISTINCT, Probes, unclamped
+from epimap.models.structure.probes import Probes, unclamped
 from epimap.models.structure.sums import conserved_sums
+from epimap.symbolic.expression import Expr
+from epimap.tolerances import NOISE
 
 
 def with_population(
@@ -42,9 +43,7 @@ def with_population(
     undiseased = _holding(conserved_sums(probes, step, [*counts, *hosts], carriers), susceptible)
     # The susceptible may leave for a count, as the vaccinated do. One that gains more than they
     # lose is of deaths, which births partly make up.
-    absorbed = any(
-        x.pivot in counts and max(x.weights.values()) <= 1 + DISTINCT for x in undiseased
-    )
+    absorbed = any(x.pivot in counts and max(x.weights.values()) <= 1 + NOISE for x in undiseased)
     # Where no one comes back, an epidemic that reaches everyone leaves them all recovered.
     once = any(x.pivot in hosts for x in undiseased) and bool(probes.stay_zero(step, susceptible))
     lasts = absorbed or once or any(x.weights.keys() & {*susceptible} for x in conserved)

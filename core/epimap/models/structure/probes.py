@@ -9,20 +9,25 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from epimap.models.expression import OPERATIONS, ZERO, Expr, apply, constant, ordered, substitute
-from epimap.models.rewriting import CANCELLED
 from epimap.models.schedules import LONGEST_SEASON
-from epimap.models.system import CLOCK, System
-from epimap.models.tape import Array, Tape, Values
+from epimap.models.system import System
+from epimap.symbolic.expression import (
+    CLOCK,
+    OPERATIONS,
+    ZERO,
+    Expr,
+    apply,
+    constant,
+    ordered,
+    substitute,
+)
+from epimap.symbolic.tape import Array, Mask, Tape, Values
+from epimap.tolerances import CANCELLED, NOISE
 
 Samples = tuple[tuple[str, tuple[float, ...]], ...]
 """The values that each parameter takes: one, or several where it is varied or scheduled."""
-Mask = NDArray[np.bool_]
 
-DISTINCT = 1e-9
-"""Values that differ by this share of their size differ by more than rounding."""
 MOST_SAMPLES = 24
 _MAGNITUDES = (-6, 9)
 """From a small share to a large count, as powers of ten."""
@@ -156,4 +161,4 @@ def _without_guard(x: Expr) -> Expr:
 
 def exceeds(a: Array, b: Array) -> Mask:
     """Where a is greater than b, by more than rounding."""
-    return np.asarray(a - b > DISTINCT * (np.abs(a) + np.abs(b)))
+    return np.asarray(a - b > NOISE * (np.abs(a) + np.abs(b)))

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
-from epimap.models.expression import ZERO, Expr, if_less, substitute, symbol, total
-from epimap.models.rewriting import CANCELLED
 from epimap.models.structure.parts import Sum
 from epimap.models.structure.probes import unclamped
+from epimap.symbolic.expression import ZERO, Expr, if_less, substitute, symbol, total
+from epimap.tolerances import CANCELLED
 
 
 def level_of(pinned: Sum, step: Mapping[str, Expr]) -> Expr:

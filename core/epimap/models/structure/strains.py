@@ -4,9 +4,10 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from epimap.models.expression import Expr
-from epimap.models.structure.probes import Mask, Probes, exceeds
-from epimap.models.tape import Array
+from epimap.models.structure.probes import Probes, exceeds
+from epimap.symbolic.expression import Expr
+from epimap.symbolic.tape import Array, Mask
+from epimap.tolerances import UNDERFLOWING
 
 Names = tuple[str, ...]
 
@@ -120,7 +121,7 @@ def always_invades(
     probes: Probes, step: Mapping[str, Expr], core: Names, carriers: Collection[str]
 ) -> bool:
     """Whether a case gives ever more cases as the strain gets rarer."""
-    traces = np.array([[0], [1e-200], [1e-100]])
+    traces = np.array([[0], [UNDERFLOWING**2], [UNDERFLOWING]])
     given = dict.fromkeys(carriers, 0.0) | {name: traces * probes.state[name] for name in core}
     none, rarest, rare = probes([step[name] for name in core], given).transpose(1, 0, 2)
     return not none.any() and bool(((rare > 0) & exceeds(rarest * 1e100, rare)).any())

@@ -4,11 +4,11 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from epimap.models.expression import ONE, Expr, apply, dependents, ordered, rebuilt
-from epimap.models.rewriting import CANCELLED
 from epimap.models.structure.parts import Sum
-from epimap.models.structure.probes import DISTINCT, Probes, unclamped
-from epimap.models.tape import Array
+from epimap.models.structure.probes import Probes, unclamped
+from epimap.symbolic.expression import ONE, Expr, apply, dependents, ordered, rebuilt
+from epimap.symbolic.tape import Array
+from epimap.tolerances import CANCELLED, NOISE
 
 
 def conserved_sums(
@@ -104,7 +104,7 @@ def _candidates(changes: Array, row: Array, pivot: int, units: Array) -> Iterato
 
     They are mostly few, and short decimals, which rounding restores to the last bit.
     """
-    for least in (np.sqrt(DISTINCT), DISTINCT, 0):
+    for least in (np.sqrt(NOISE), NOISE, 0):
         others = np.flatnonzero((np.abs(row) > least) & (np.arange(row.size) != pivot))
         weights = np.eye(row.size)[pivot]
         weights[others] = np.linalg.lstsq(changes[others].T, -changes[pivot])[0]
@@ -117,7 +117,7 @@ def _echelon(rows: Array) -> list[tuple[int, Array]]:
     pivots: list[int] = []
     for column in range(rows.shape[1]):
         done = len(pivots)
-        if done < len(rows) and np.abs(rows[done:, column]).max() > np.sqrt(DISTINCT):
+        if done < len(rows) and np.abs(rows[done:, column]).max() > np.sqrt(NOISE):
             best = done + int(np.abs(rows[done:, column]).argmax())
             rows[[done, best]] = rows[[best, done]]
             rows[done] /= rows[done, column]

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from epimap.caches import cached_property, remembered
-from epimap.models.expression import ZERO, Expr, if_less, substitute, symbol
 from epimap.models.structure.parts import Structure
-from epimap.models.structure.probes import DISTINCT
-from epimap.models.system import CLOCK, Start, System, cured_name, offset_name
+from epimap.models.system import Start, System, disease_free_name, offset_name
+from epimap.symbolic.expression import CLOCK, ZERO, Expr, if_less, substitute, symbol
+from epimap.tolerances import NOISE
 
 Formulas = dict[str, Expr]
 
@@ -53,7 +53,7 @@ class Findings:
 def systems_of(stated: System, found: Findings) -> Systems:
     structure, whole = found.structure, replace(stated, structure=found.structure)
     if found.step:
-        new, start = found.new_infections or None, partial(_with_cured_start, stated, found)
+        new, start = found.new_infections or None, partial(_with_disease_free_start, stated, found)
         whole = replace(whole, step=found.step, new_infections=new, start=start)
     if not (structure.counts or found.lagged):
         return Systems(whole, whole)
@@ -70,13 +70,15 @@ def systems_of(stated: System, found: Findings) -> Systems:
     return Systems(whole, core)
 
 
-def _with_cured_start(stated: System, found: Findings, start: Start) -> Formulas:
+def _with_disease_free_start(stated: System, found: Findings, start: Start) -> Formulas:
     """The start, and that of the same population with its infected counted as susceptible."""
     structure, state = found.structure, stated.start(start)
-    cured = {name: ZERO if name in structure.carriers else x for name, x in state.items()}
+    disease_free = {name: ZERO if name in structure.carriers else x for name, x in state.items()}
     for name, origin in structure.origins.items():
-        cured[origin.susceptible[0]] += origin.hosts * state[name]
-    cured |= substitute(found.remainders, cured)
+        disease_free[origin.susceptible[0]] += origin.hosts * state[name]
+    disease_free |= substitute(found.remainders, disease_free)
     for name, gap in substitute(found.offsets, state | {CLOCK: ZERO}).items():
-        state[offset_name(name)] = if_less(DISTINCT * abs(state[name]), abs(gap), gap, 0)
-    return state | {cured_name(k): x for k, x in cured.items() if k not in structure.carriers}
+        state[offset_name(name)] = if_less(NOISE * abs(state[name]), abs(gap), gap, 0)
+    return state | {
+        disease_free_name(k): x for k, x in disease_free.items() if k not in structure.carriers
+    }

@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from epimap.analysis.iteration.start import starting_values
+from epimap.dynamics.orbits.start import starting_values
 from epimap.errors import FormatError
 from epimap.models.model import Model
-from epimap.models.tape import Array, Tape
 from epimap.output.plots.colours import BLUE, FAINT, VERMILION
 from epimap.output.plots.page import Sketch, label, legend
 from epimap.output.plots.pixels import pieces
 from epimap.output.plots.ruler import Ruler, extremes
+from epimap.symbolic.tape import Array, Tape
 
 _MOST_STEPS, _SAMPLES = 300, 4001
 

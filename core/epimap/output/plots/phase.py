@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from epimap.models.tape import Array
 from epimap.output.plots.colours import BLUE, FAINT, VERMILION
 from epimap.output.plots.page import Sketch, label, legend
 from epimap.output.plots.pixels import DENSITY_NOTE, density, draw_density, pieces
 from epimap.output.plots.ruler import Ruler
+from epimap.symbolic.tape import Array
 
 _MOST_DOTS, _ROWS = 3000, 820
 

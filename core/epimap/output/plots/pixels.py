@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter
 
-from epimap.analysis.arrays import Grid, Reader
 from epimap.checkpoints import checkpoint
-from epimap.models.tape import Array
+from epimap.output.arrays import Grid, Reader
 from epimap.output.plots.colours import DENSITY
 from epimap.output.plots.ruler import Ruler
+from epimap.symbolic.tape import Array
 
 ACROSS = 1200
 """The columns of a panel, at about one a pixel."""
@@ -61,7 +61,7 @@ def _isolated(y: Array) -> NDArray[np.bool_]:
     return np.asarray(known[1:-1] & ~known[:-2] & ~known[2:])
 
 
-def zigzags(y: Array, ruler: Ruler) -> bool:
+def oscillates(y: Array, ruler: Ruler) -> bool:
     return bool(np.nansum(np.abs(np.diff(ruler.place(y)))) > 30 * (ruler.high - ruler.low))
 
 

@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from epimap.models.tape import Array
 from epimap.output.plots.colours import BLUE
 from epimap.output.plots.page import Sketch, height_of, label, panels
 from epimap.output.plots.pixels import (
@@ -19,10 +18,11 @@ from epimap.output.plots.pixels import (
     density,
     draw_density,
     draw_line,
+    oscillates,
     pieces,
-    zigzags,
 )
 from epimap.output.plots.ruler import Ruler
+from epimap.symbolic.tape import Array
 
 _MOST_JOINED = 3 * ACROSS
 
@@ -53,7 +53,9 @@ def time_series(t: NDArray[Any], series: Mapping[str, Array], x_label: str = "st
         for name, envelope in envelopes.items()
         if envelope.is_thick(rulers[name])
     }
-    dots = t.size <= FEW_DOTS or (not long and any(zigzags(series[k], rulers[k]) for k in series))
+    dots = t.size <= FEW_DOTS or (
+        not long and any(oscillates(series[k], rulers[k]) for k in series)
+    )
 
     def draw(figure: Figure) -> None:
         for panel, name in zip(panels(figure, len(series), x_label), series, strict=True):

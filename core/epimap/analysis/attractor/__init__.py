@@ -1,0 +1,1 @@
+"""Where does one orbit end up?"""

@@ -1,1 +1,0 @@
-"""Continuation of equilibria and cycles in a parameter."""

@@ -1,0 +1,1 @@
+"""How do equilibria and cycles change with a parameter?"""

@@ -1,0 +1,1 @@
+"""Which cycles of this period are there?"""

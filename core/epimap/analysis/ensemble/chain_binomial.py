@@ -1,0 +1,146 @@
+"""A model's stochastic version: whole individuals, multinomial moves and Poisson arrivals."""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from epimap.caches import remembered
+from epimap.checkpoints import checkpoint
+from epimap.dynamics.orbits.start import starting_values
+from epimap.errors import Fault, RequestError, pointer
+from epimap.kernels.recurrence import BLOCK_LANES, Recurrence
+from epimap.models.model import Model
+from epimap.models.stages import LEAST_SHARE, MOST_INDIVIDUALS, MOST_SHARES, Exit, why_invalid
+from epimap.models.system import System
+from epimap.symbolic.expression import CLOCK, ZERO, Expr, if_less, maximum, symbol, total
+from epimap.symbolic.tape import Array
+
+INFECTIONS = "drawn:infections"
+"""In place of an output: how many were infected in the step from t."""
+
+_DRAW_OPERATIONS = 300
+_OPERATIONS_BETWEEN_CHECKS = 2 * 10**9
+
+
+def whole_start(model: Model) -> dict[str, int]:
+    """The start in whole individuals. The default one is rounded, with every strain present."""
+    values, system = starting_values(model), model.stated
+    start = {name: round(min(float(values[name]), 2.0**60)) for name in system.variables}
+    for names in (
+        system.strains.values() if model.has_default_start and model.start.defaults else ()
+    ):
+        if not any(start[name] for name in names):
+            start[next(name for name in names if name.startswith("I"))] = 1
+    return start
+
+
+@dataclass(frozen=True)
+class Step:
+    """One random step, as `kernels.draws` takes it."""
+
+    amounts: Recurrence
+    """Works out the chances and the outputs from the state, and leaves that as it is."""
+    program: Any
+    exits: dict[int, tuple[int, Exit]]
+    """By the instruction that begins it, each exit and the number of its stage."""
+    recorded: Any
+
+    @property
+    def operations(self) -> int:
+        """Roughly what a step of one run costs, in the units of `Recurrence.operations`."""
+        return self.amounts.operations + _DRAW_OPERATIONS * len(self.program)
+
+
+def _invalid(shares: list[Expr]) -> Expr:
+    """1 unless the shares are probabilities, with a sum that is one too. NaN fails each test."""
+    fault = if_less(total(shares), MOST_SHARES, 0, 1)
+    return reduce(lambda fault, x: if_less(LEAST_SHARE, x, fault, 1), shares, fault)
+
+
+@remembered()
+def step_of(system: System, shown: tuple[Expr | str, ...]) -> Step:
+    """`shown` are what to record: expressions, or `INFECTIONS`."""
+    # numba takes half a second to import, which requests with no draws need not pay.
+    from epimap.kernels import draws
+
+    held = {name: symbol(name) for name in (*system.variables, CLOCK)}
+    place = {name: row for row, name in enumerate(system.variables)}
+    amounts: dict[Expr, int] = {}
+
+    def row(amount: Expr) -> int:
+        return amounts.setdefault(amount, len(held) + len(amounts))
+
+    program: list[tuple[int, int, int, int]] = []
+    exits = {}
+    for number, stage in enumerate(system.stages):
+        for each in stage.exits:
+            shares = [share for _, share in each.shares]
+            exits[len(program)] = number, each
+            program.append((draws.LEAVE, place[each.source], row(_invalid(shares)), 0))
+            # A multinomial draw is a binomial one for each exit, among those who are left.
+            rests = [maximum(each.stays, ZERO)]
+            for share in shares[:0:-1]:
+                rests.append(rests[-1] + maximum(share, ZERO))
+            for (target, share), rest in zip(each.shares, reversed(rests), strict=False):
+                infects = target in system.infected and each.source not in system.infected
+                to = -1 if target is None else place[target]
+                program.append((draws.INFECT if infects else draws.MOVE, to, row(share), row(rest)))
+        program += [(draws.ARRIVE, place[to], row(count), 0) for to, count in stage.arrivals]
+        program.append((draws.END_STAGE, 0, 0, 0))
+    recorded = [draws.INFECTIONS if isinstance(x, str) else row(x) for x in shown]
+    updates = held | {f"amount:{row}": amount for amount, row in amounts.items()}
+    return Step(
+        Recurrence(updates), np.array(program, np.int64), exits, np.array(recorded, np.int64)
+    )
+
+
+def draw_runs(
+    model: Model, shown: tuple[Expr | str, ...], steps: int, seed: int, runs: range
+) -> tuple[Array, list[int]]:
+    """`shown` as (row, time, run), and the first step, if any, with negative expected arrivals.
+
+    A run depends on the seed and its own number alone.
+    """
+    from epimap.kernels import draws
+
+    step, start = step_of(model.stated, shown), whole_start(model)
+    if max(start.values()) > MOST_INDIVIDUALS:
+        raise too_many(0)
+    function, block = step.amounts.prepared({**model.parameters, **start, CLOCK: 0}, BLOCK_LANES)
+    counts = np.outer(np.array([*start.values()], float), np.ones(len(runs)))
+    states = draws.streams(seed, runs.start, len(runs))
+    records, negative = np.empty((len(shown), steps + 1, len(runs))), np.zeros(steps + 1, bool)
+    taken = steps + (INFECTIONS in shown)
+    stretch = max(_OPERATIONS_BETWEEN_CHECKS // (step.operations * len(runs)), 1)
+    for t in range(0, steps + 1, stretch):
+        checkpoint()
+        fault, instruction, lane, when = draws.advance(
+            *(function.address, step.program, block, counts, states, t, min(stretch, taken - t)),
+            *(step.recorded, records[:, t : t + stretch], negative[t:]),
+        )
+        if fault == draws.INVALID_SHARES:
+            stage, each = step.exits[instruction]
+            rows = step.program[instruction + 1 :][: len(each.shares), 2]
+            raise invalid_shares(model, stage, each, block[rows, lane], when)
+        if fault == draws.UNDEFINED_ARRIVALS:
+            raise undefined_arrivals(model.stated.variables[step.program[instruction, 1]], when)
+        if fault == draws.TOO_MANY:
+            raise too_many(when)
+    return records, np.flatnonzero(negative)[:1].tolist()
+
+
+def invalid_shares(model: Model, stage: int, each: Exit, shares: Array, t: int) -> RequestError:
+    at = pointer("model", "stages", stage) if model.stated.probabilities else "/model"
+    return RequestError([Fault(at, why_invalid(each, shares, t))])
+
+
+def undefined_arrivals(target: str, t: int) -> RequestError:
+    detail = f"At step {t} the count of arrivals in {target} is not a number."
+    return RequestError([Fault("/model", f"{detail} Check for 0/0 in its formula.")])
+
+
+def too_many(t: int) -> RequestError:
+    detail = f"At step {t} a run passes 2^53 individuals, which is too many to count."
+    return RequestError([Fault("/steps", f"{detail} Use fewer steps, or bound the growth.")])

@@ -1,1 +1,0 @@
-"""Thresholds for invasion, and what becomes of a disease."""

@@ -1,0 +1,1 @@
+"""Which steady states are there?"""

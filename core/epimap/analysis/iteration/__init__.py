@@ -1,1 +1,0 @@
-"""What every analysis of orbits rests on: starts, steps, seasons and linearisation."""

@@ -1,1 +1,0 @@
-"""Equilibria and cycles, stable or not."""

@@ -1,1 +1,0 @@
-"""Measures over a grid of parameters and starts."""

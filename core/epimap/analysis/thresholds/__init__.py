@@ -1,0 +1,1 @@
+"""Can the disease invade, and does it stay?"""

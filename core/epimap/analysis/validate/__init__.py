@@ -1,0 +1,1 @@
+"""What does Epimap take this model to be?"""

@@ -1,0 +1,52 @@
+"""A model's equations, structure and start."""
+
+from epimap.analysis.request import ModelRequest
+from epimap.analysis.validate.result import Description, ModelStructure, Time
+from epimap.dynamics.orbits.seasons import season_of
+from epimap.dynamics.orbits.start import starting_values, state_of, total_notices
+from epimap.models.model import Model
+from epimap.symbolic.expression import Expr
+from epimap.symbolic.printing import Formula, as_latex, as_text, latex_name
+
+
+def validate(request: ModelRequest) -> Description:
+    model = request.built
+    equations, definitions, names = model.as_printed()
+
+    def formula(left: str, right: Expr) -> Formula:
+        return Formula(as_text(right, names), f"{left} = {as_latex(right, names)}")
+
+    return Description(
+        compartments=list(equations),
+        parameters=dict(model.parameters),
+        equations={k: formula(latex_name(k) + "'", x) for k, x in equations.items()},
+        definitions={k: formula(latex_name(k), x) for k, x in definitions.items()},
+        strains={k: list(names) for k, names in model.system.strains.items()},
+        structure=_structure(model),
+        initial=dict(state_of(model.system, starting_values(model))),
+        warnings=[x for x in total_notices(model) if x.code != "no_initial"],
+    )
+
+
+def _structure(model: Model) -> ModelStructure:
+    structure = model.system.structure
+    return ModelStructure(
+        carriers=list(structure.carriers),
+        strains={name: list(members) for name, members in structure.strains.items()},
+        feeds={a: [c for b, c in structure.feeds if b == a] for a, _ in structure.feeds},
+        counts=[name for name in model.whole.variables if name in structure.counts],
+        conserved=[
+            {name: each.weights[name] for name in model.whole.variables if name in each.weights}
+            for each in (*structure.conserved, *structure.tallies)
+        ],
+        susceptible={name: list(each.susceptible) for name, each in structure.origins.items()},
+        hosts=list(model.system.uninfected),
+        time=_time(model),
+    )
+
+
+def _time(model: Model) -> Time:
+    period, last = season_of(model).period, model.last_change or None
+    if period == 1:
+        return Time("ends" if last else "none", None, last)
+    return Time("season" if period else "irregular", period, last)

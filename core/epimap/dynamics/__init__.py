@@ -1,0 +1,1 @@
+"""What the analyses share: a model's orbits, their stability and where they end."""

@@ -1,0 +1,59 @@
+"""Warnings for an attractor on which the equations no longer describe a population."""
+
+import numpy as np
+
+from epimap.caches import remembered
+from epimap.dynamics.orbits.orbits import Orbits
+from epimap.models.system import System
+from epimap.notices import Notice
+from epimap.symbolic.tape import Array, Tape, Values
+
+LONG_STRETCH = 2**14
+_FOLLOWED = "The equations were followed as written."
+
+
+@remembered()
+def _tape(system: System) -> Tape:
+    watched = {f"state:{name}": x for name, x in system.nonnegative.items()}
+    watched |= {f"leaving:{name}": x for name, x in system.probabilities.items()}
+    return Tape(watched | ({"recruitment:": system.recruitment} if system.recruitment else {}))
+
+
+def _negative(system: System, values: Values) -> dict[str, str]:
+    """For each kind of watched value that is negative somewhere, the first one's name."""
+    names = [name for name, x in _tape(system)(values).items() if np.any(x < 0)]
+    return {kind: name for kind, _, name in (x.partition(":") for x in reversed(names))}
+
+
+def out_of_range(compartment: str, where: str, step: int | None = None) -> Notice:
+    message = (
+        f"The probabilities of leaving {compartment}, or their sum, are outside 0 to 1 {where}, "
+        f"or a rate is negative. {_FOLLOWED} Use a rate, or cap the formula with min(1, ...)."
+    )
+    return Notice("probability_out_of_range", message, step)
+
+
+def probability_notices(system: System, values: Values, where: str) -> list[Notice]:
+    name = _negative(system, values).get("leaving") if system.probabilities else None
+    return [out_of_range(name, where)] if name else []
+
+
+def early_notices(orbits: Orbits, start: Array) -> list[Notice]:
+    """For the first stretch of the orbit from `start`, in which an outbreak peaks."""
+    values = orbits.visited(start, LONG_STRETCH) if orbits.system.probabilities else {}
+    return probability_notices(orbits.system, values, "on the orbit from initial")
+
+
+def biology_notices(orbits: Orbits, state: Array, period: int) -> list[Notice]:
+    """Over one period, or over a long stretch where `period` is 0."""
+    negative = _negative(orbits.system, orbits.visited(state, period or LONG_STRETCH))
+    notices = []
+    if "recruitment" in negative:
+        message = f"Recruitment goes negative on the attractor, above capacity. {_FOLLOWED}"
+        notices.append(Notice("negative_recruitment", message))
+    if "state" in negative:
+        message = f"{negative['state']} goes negative on the attractor. {_FOLLOWED}"
+        notices.append(Notice("negative_state", message))
+    if "leaving" in negative:
+        notices.append(out_of_range(negative["leaving"], "on the attractor"))
+    return notices

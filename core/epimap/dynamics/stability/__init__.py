@@ -1,0 +1,1 @@
+"""What a small change to an orbit does."""

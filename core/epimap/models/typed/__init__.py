@@ -1,0 +1,1 @@
+"""Models that users type, as equations or as flows."""

@@ -1,0 +1,40 @@
+"""The warnings that come with a result."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+Code = Literal[
+    "negative_recruitment",
+    "negative_state",
+    "diverged",
+    "underflow",
+    "r0_not_decisive",
+    "superstable",
+    "not_converged",
+    "depends_on_initial",
+    "work_limit",
+    "undefined",
+    "scheduled",
+    "host_declines",
+    "mixed_workers",
+    "probability_out_of_range",
+    "no_initial",
+    "transient_hides_outbreak",
+]
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something to know before relying on a result."""
+
+    code: Code
+    """The kind of warning, for a program to act on."""
+    message: str
+    """What happened, and what to do about it."""
+    step: int | None = None
+    """The first step at which it happened, where there is one."""
+
+
+def finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

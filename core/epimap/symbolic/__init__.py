@@ -1,0 +1,1 @@
+"""Expressions, and what is done to them. Nothing here knows of epidemics."""

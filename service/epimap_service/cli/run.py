@@ -1,0 +1,64 @@
+"""`epimap run`: answer a request from a file, with no server."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from epimap.analyses import ANALYSES, Analysis
+from epimap.errors import Fault, RequestError
+from epimap.forms import PICTURES, encode, form_of, require_form, write
+from epimap.limits import Limits
+from epimap.reading.document import Document, read_json
+from epimap.reading.wording import shown, suggestion
+from epimap_service.http.queries import Form, Query
+
+
+def run(source: str, target: Path | None, plot: str | None) -> None:
+    """`source` is a file, or - for standard input. Without a target, the result is printed."""
+    raw = sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
+    analysis, asked, document = _unwrap(file := read_json(raw))
+    form = form_of(target) if target else (asked.format or "json").lower()
+    if form in PICTURES:
+        plot = plot or asked.plot or _plot_of(file)
+    require_form(analysis.result, form, plot)
+    if target and not target.parent.is_dir():
+        raise FileNotFoundError(2, "No such directory", str(target.parent))
+
+    request = analysis.request.read(document, Limits.current())
+    result = analysis.run(request)
+    pieces = encode(result, form, plot, request.built)
+    if target:
+        write(pieces, target)
+    else:
+        sys.stdout.buffer.writelines(pieces)
+        sys.stdout.buffer.write(b"\n" if form == "json" else b"")
+    for notice in result.warnings:
+        print(f"warning: {notice.code}: {notice.message}", file=sys.stderr)
+
+
+def _plot_of(file: Document) -> str | None:
+    plot = file.data.get("plot")
+    if plot is None or isinstance(plot, str):
+        return plot
+    raise RequestError([Fault("/plot", f'plot is {shown(plot)}; send a name, as in "phase".')])
+
+
+def _unwrap(file: Document) -> tuple[Analysis, Form, Document]:
+    """From {"method", "path", "body"}. Other keys, such as a title, are the file's own."""
+    data: Any = file.data
+    if not isinstance(data, dict) or not isinstance(data.get("path"), str):
+        shape = '{"method": "POST", "path": "/simulate", "body": {...}}'
+        raise RequestError([Fault("/path", f"The file must hold one request, as in {shape}.")])
+    path, _, text = data["path"].strip().partition("?")
+    by_path = {analysis.path: analysis for analysis in ANALYSES.values()}
+    if (analysis := by_path.get(path)) is None:
+        detail = f"There is no analysis at {shown(path)}. {suggestion(path, by_path)}"
+        raise RequestError([Fault("/path", detail)])
+
+    method = str(data.get("method") or ("POST" if "body" in data else "GET")).strip().upper()
+    if method == "GET" and analysis.flat and not data.get("body"):
+        asked, document = Query.parse(text).form_and_model()
+        return analysis, asked, Document(document.data, file.faults + document.faults)
+    if method != "POST" or "body" not in data:
+        raise RequestError([Fault("/method", f'Send {path} as "POST", with a "body".')])
+    return analysis, Query.parse(text).options(Form), Document(data["body"], file.faults)
