@@ -106,6 +106,9 @@ def layout_of(result: Json) -> Layout:
         case {"compartments": compartments, "lyapunov": _}:
             rows = [_cells({"name": name, **each}) for name, each in compartments.items()]
             _table(layout, "compartment", rows)
+        case {"warnings": _} if any(isinstance(x, int | float) for x in result.values()):
+            # An analysis that answers with a few numbers needs no layout of its own.
+            _table(layout, "row", [_cells(result)])
         case _:
             raise EpimapError(f"This result has no arrays or table. It has {list(result)}.")
     return layout

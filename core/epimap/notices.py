@@ -2,7 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 Code = Literal[
     "negative_recruitment",
@@ -34,6 +36,12 @@ class Notice:
     """What happened, and what to do about it."""
     step: int | None = None
     """The first step at which it happened, where there is one."""
+
+
+Warnings = Annotated[
+    list[Notice],
+    Field(description="What to know before relying on the result. Empty when all is well."),
+]
 
 
 def finite(value: float) -> float | None:

@@ -171,3 +171,10 @@ def test_a_pickled_result_keeps_its_numbers_and_not_the_key(service):
     assert pickle.loads(pickled).strains[0].R0 == result.R0
     with pytest.raises(EpimapError, match="unpickled"):
         pickle.loads(pickled).save("result.csv")
+
+
+def test_an_unknown_result_of_a_few_numbers_is_one_row():
+    result = Result({"peak": 98.5, "step": 54, "by": {"I": 90}, "warnings": []})
+    assert result.to_pandas().to_dict("records") == [
+        {"row": 0, "peak": 98.5, "step": 54, "by_I": 90}
+    ]

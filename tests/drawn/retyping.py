@@ -131,7 +131,10 @@ def _equations(epidemic, rng, features, definitions, start, stated):
         start[f"lag{k}"] = start["I"] / epidemic.delay
     if "floors" in features:
         equations = {name: f"max(0, {text})" for name, text in equations.items()}
-    cases, infected = " + ".join(x for each in new.values() for x in sorted(each)), epidemic.carriers[0]
+    cases, infected = (
+        " + ".join(x for each in new.values() for x in sorted(each)),
+        epidemic.carriers[0],
+    )
     records = {
         "Cases": f"Cases + {cases}",
         "Clock": "Clock + 1",

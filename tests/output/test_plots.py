@@ -322,5 +322,7 @@ def test_the_bytes_depend_on_neither_threads_nor_the_user_s_style():
 
 
 def test_matplotlib_is_loaded_only_for_a_picture():
-    code = "import epimap_service.app, epimap_service.cli.run, sys; print('matplotlib' in sys.modules)"
+    code = (
+        "import epimap_service.app, epimap_service.cli.run, sys; print('matplotlib' in sys.modules)"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

@@ -154,7 +154,7 @@ def verbatim(op: str, *args: Expr) -> Expr:
     return _node(op, args)
 
 
-ZERO, ONE, TWO = constant(0), constant(1), constant(2)
+ZERO, ONE = constant(0), constant(1)
 
 
 def apply(op: str, *operands: Operand) -> Expr:

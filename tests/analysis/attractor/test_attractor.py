@@ -186,3 +186,11 @@ def test_an_orbit_that_passes_a_neutral_cycle_is_not_on_it():
 def test_a_cycle_on_which_nearly_tied_strains_creep_is_not_quasiperiodic():
     model = changed(RICKER, birth_rate=60, death_rate=1, transmission_2=5 + 1e-8) | {"strains": 2}
     assert epimap.attractor(model=model, steps=20000).kind in ("undetermined", "cycle")
+
+
+def test_an_output_with_a_season_of_its_own_is_followed_through_it():
+    model = typed({"x": "x/2 + 1"}) | {"definitions": {"seen": "x*(1 + cos(2*pi*t/12)/2)"}}
+    found = epimap.attractor(model=model, initial={"x": 1}, outputs=["x", "seen"])
+    seen = found.compartments["seen"]
+    assert (found.kind, found.compartments["x"].period, seen.period) == ("equilibrium", 1, 12)
+    assert (seen.min, seen.mean, seen.max) == pytest.approx((1, 2, 3))

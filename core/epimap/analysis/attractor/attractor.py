@@ -27,9 +27,7 @@ from epimap.dynamics.orbits.start import (
 )
 from epimap.dynamics.orbits.stepping import SUPERSTABLE
 from epimap.dynamics.stability.jacobian import step_and_jacobian, within_sums
-from epimap.dynamics.stability.lyapunov import (
-    kaplan_yorke,
-)
+from epimap.dynamics.stability.lyapunov import kaplan_yorke
 from epimap.models.model import Model
 from epimap.notices import Notice, finite
 from epimap.numerics.multipliers import multipliers
@@ -45,7 +43,7 @@ def attractor(request: AttractorRequest) -> Attractor:
     model, columns = request.built, request.columns
     system, values = model.system, starting_values(model)
     start = stacked(values, system.variables)
-    orbits = Orbits(system, values, season_of(model))
+    orbits = Orbits(system, values, season_of(model, outputs=columns))
     end = find_attractor(
         orbits,
         start[0],

@@ -6,7 +6,7 @@ from typing import Any
 
 from epimap.dynamics.long_run.classification import AttractorKind
 from epimap.dynamics.orbits.start import State
-from epimap.notices import Notice
+from epimap.notices import Warnings
 from epimap.output.tables import csv_records, users_columns
 
 
@@ -42,8 +42,7 @@ class Attractor:
     """Each column's range, mean and fate on the attractor."""
     steps: int
     """How many steps were run in all."""
-    warnings: list[Notice]
-    """What to know before relying on the result. Empty when all is well."""
+    warnings: Warnings
 
 
 def table(result: Attractor) -> Iterator[bytes]:

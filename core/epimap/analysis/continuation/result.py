@@ -8,7 +8,7 @@ import numpy as np
 
 from epimap.analysis.continuation.bifurcations import BifurcationKind
 from epimap.dynamics.orbits.start import State
-from epimap.notices import Notice
+from epimap.notices import Warnings
 from epimap.output.arrays import Flags, Series, Table
 from epimap.output.tables import csv_records, users_columns
 
@@ -49,8 +49,7 @@ class Continuation:
     """The places where behaviour changes, in the order of the parameter."""
     bounds: dict[str, list[float]]
     """The box that the search for branches started from."""
-    warnings: list[Notice]
-    """What to know before relying on the result. Empty when all is well."""
+    warnings: Warnings
 
 
 def table(result: Continuation) -> Iterator[bytes]:

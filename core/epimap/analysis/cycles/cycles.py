@@ -9,18 +9,10 @@ from epimap.analysis.cycles.result import Cycle, Cycles
 from epimap.dynamics.orbits.cautions import probability_notices
 from epimap.dynamics.orbits.counts import columns_on_cycle
 from epimap.dynamics.orbits.orbits import Orbits
-from epimap.dynamics.orbits.seasons import after_the_changes, schedule_notices
-from epimap.dynamics.orbits.start import (
-    listed_states,
-    starting_values,
-    total_notices,
-)
+from epimap.dynamics.orbits.seasons import after_schedules, schedule_notices
+from epimap.dynamics.orbits.start import listed_states, starting_values, total_notices
 from epimap.dynamics.search.roots import MOST_CYCLES, Roots, Search, bounds_of, search_in
-from epimap.dynamics.stability.jacobian import (
-    spectral_radii,
-    spectrum_of,
-    step_and_jacobian,
-)
+from epimap.dynamics.stability.jacobian import spectral_radii, spectrum_of, step_and_jacobian
 from epimap.limits import Limits
 from epimap.notices import Notice
 from epimap.symbolic.tape import Array, Values
@@ -32,7 +24,7 @@ _LISTED_BYTES = 128
 
 @np.errstate(all="ignore")
 def cycles(request: CyclesRequest) -> Cycles:
-    model, period = after_the_changes(request.built), request.period
+    model, period = after_schedules(request.built), request.period
     search = search_in(model, request.bounds, {})
     _require_short_period(search.orbits, period)
     roots, start = search.cycles(period), starting_values(model)

@@ -6,7 +6,7 @@ from typing import Any
 
 from epimap.dynamics.orbits.start import State
 from epimap.dynamics.stability.jacobian import Eigenvalue, Stability
-from epimap.notices import Notice
+from epimap.notices import Warnings
 from epimap.output.tables import csv_records, spectrum_columns, users_columns
 
 
@@ -34,8 +34,7 @@ class Cycles:
     """False: a search from many starts cannot prove that it missed none."""
     bounds: dict[str, list[float]]
     """The box that the search started from."""
-    warnings: list[Notice]
-    """What to know before relying on the result. Empty when all is well."""
+    warnings: Warnings
 
 
 def table(result: Cycles) -> Iterator[bytes]:

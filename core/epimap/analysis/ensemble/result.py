@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from epimap.notices import Notice
+from epimap.notices import Warnings
 from epimap.output.arrays import LongSeries, Series, Steps, Table
 from epimap.output.tables import csv_by_step
 
@@ -26,8 +26,7 @@ class EnsembleResult:
     """How many runs were drawn."""
     seed: int
     """Send this seed to get the same runs again."""
-    warnings: list[Notice]
-    """What to know before relying on the result. Empty when all is well."""
+    warnings: Warnings
 
 
 def table(result: EnsembleResult) -> Iterator[bytes]:

@@ -10,7 +10,7 @@ from epimap.dynamics.long_run.hosts import unstable_host
 from epimap.dynamics.orbits.cautions import probability_notices
 from epimap.dynamics.orbits.counts import columns_on_cycle
 from epimap.dynamics.orbits.orbits import Orbits
-from epimap.dynamics.orbits.seasons import after_the_changes, schedule_notices, season_of
+from epimap.dynamics.orbits.seasons import after_schedules, schedule_notices, season_of
 from epimap.dynamics.orbits.start import (
     State,
     by_name,
@@ -38,7 +38,7 @@ _RESIDUAL = 1e-14
 
 @np.errstate(all="ignore")
 def equilibria(request: EquilibriaRequest) -> Equilibria:
-    model = after_the_changes(request.built).for_thresholds()
+    model = after_schedules(request.built).for_thresholds()
     system, values = model.system, starting_values(model)
     _refuse_if_timed(model)
     if search := known_equilibria(system, values):

@@ -7,7 +7,7 @@ from typing import Literal
 from epimap.dynamics.orbits.start import State
 from epimap.dynamics.stability.jacobian import Eigenvalue, Stability
 from epimap.models.closed_forms import Reduction
-from epimap.notices import Notice
+from epimap.notices import Warnings
 from epimap.output.tables import csv_records, spectrum_columns, users_columns
 
 EquilibriumKind = Literal["extinction", "disease_free", "endemic", "coexistence", "other"]
@@ -41,8 +41,7 @@ class Equilibria:
     """True only where the method finds every equilibrium."""
     bounds: dict[str, list[float]] | None
     """The box that the search started from, where the model's algebra does not give them."""
-    warnings: list[Notice]
-    """What to know before relying on the result. Empty when all is well."""
+    warnings: Warnings
 
 
 def table(result: Equilibria) -> Iterator[bytes]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from epimap.notices import Notice
+from epimap.notices import Warnings
 from epimap.output.arrays import Series, Steps
 from epimap.output.tables import csv_by_step
 
@@ -16,8 +16,7 @@ class Trajectory:
     """The steps that are reported."""
     series: dict[str, Series]
     """By column, its value at each of those steps, in its own units."""
-    warnings: list[Notice]
-    """What to know before relying on the result. Empty when all is well."""
+    warnings: Warnings
 
 
 def table(result: Trajectory) -> Iterator[bytes]:

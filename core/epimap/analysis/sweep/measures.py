@@ -29,10 +29,7 @@ from epimap.analysis.sweep.thresholds import threshold_measures
 from epimap.dynamics.orbits.orbits import Orbits
 from epimap.dynamics.orbits.seasons import season_of
 from epimap.dynamics.orbits.start import stacked
-from epimap.dynamics.orbits.stepping import (
-    SUPERSTABLE,
-    whole_tangent,
-)
+from epimap.dynamics.orbits.stepping import SUPERSTABLE, whole_tangent
 from epimap.dynamics.stability.growth import recovers
 from epimap.models.model import Model
 from epimap.models.system import EXISTS, initial_name

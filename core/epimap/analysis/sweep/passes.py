@@ -23,15 +23,7 @@ from epimap.dynamics.orbits.stepping import (
 from epimap.kernels.recurrence import Recurrence
 from epimap.models.model import Model
 from epimap.models.system import Start, System
-from epimap.symbolic.expression import (
-    CLOCK,
-    Expr,
-    maximum,
-    minimum,
-    substitute,
-    symbol,
-    total,
-)
+from epimap.symbolic.expression import CLOCK, Expr, maximum, minimum, substitute, symbol, total
 from epimap.symbolic.tape import Mask, Values
 
 LOWEST, NONFINITE, RECRUITS = "watch:lowest", "watch:nonfinite", "watch:recruits"

@@ -10,7 +10,7 @@ from typing_extensions import TypedDict
 
 from epimap.dynamics.long_run.classification import AttractorKind
 from epimap.dynamics.orbits.start import State
-from epimap.notices import Notice
+from epimap.notices import Warnings
 from epimap.output.arrays import AxisValues, BooleanGrid, Grid, IntegerGrid, NumberGrid, Reader
 from epimap.output.json_form import PIECE
 from epimap.output.tables import csv_header, csv_lines, csv_numbers
@@ -89,8 +89,7 @@ class SweepResult:
     """What the values of `basin` are indexes of."""
     last_step: int
     """The step of `final`, and of the last value of `orbit`."""
-    warnings: list[Notice]
-    """What to know before relying on the result. Empty when all is well."""
+    warnings: Warnings
 
 
 def table(result: SweepResult) -> Iterator[bytes]:

@@ -21,7 +21,7 @@ from epimap.dynamics.disease_free_start import host_start, with_no_disease
 from epimap.dynamics.long_run.hosts import drifts, host_ends, unstable_host
 from epimap.dynamics.orbits.orbits import Orbits, strain_sizes
 from epimap.dynamics.orbits.seasons import Season, season_of
-from epimap.dynamics.orbits.start import all_recovering
+from epimap.dynamics.orbits.start import without_offsets
 from epimap.dynamics.orbits.stepping import rare_strains
 from epimap.dynamics.stability.jacobian import spectral_radii, step_and_jacobian
 from epimap.kernels.recurrence import Recurrence
@@ -44,7 +44,7 @@ def threshold_measures(
 ) -> dict[str, NDArray[Any]]:
     model, found = request.built.for_thresholds(), {}
     system = model.system
-    start = all_recovering(
+    start = without_offsets(
         system, start if model is request.built else compiled_start(model, varied)
     )
     if "R0" in request.measures:
@@ -93,7 +93,7 @@ def _invasion(
     host, rare = system.without_disease, rare_strains(system, alone=True)
     passes = passes_of(host, host, (), frozenset(), rare, timed=system.timed)
     hosts, found = host_start(system, start, count), np.full(count, np.nan)
-    orbits = Orbits(host, start, season, vectors_of=system)
+    orbits = Orbits(host, start, season, strains_of=system)
     moving, waiting = np.zeros(count, dtype=bool), np.ones(count, dtype=bool)
     if system.closed_forms.host:
         # The catalogue's host is at its equilibrium already, or it oscillates, which is quick.

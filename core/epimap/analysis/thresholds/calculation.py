@@ -1,7 +1,7 @@
 """What the steps in `thresholds.py` hand on to one another."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from epimap.analysis.thresholds.demography import HostFacts
 from epimap.analysis.thresholds.invasion import Estimate
@@ -19,9 +19,9 @@ class Reproduction:
 
     R0: float
     growth_factor: float
-    elasticities: dict[str, float]
+    elasticities: dict[str, float] = field(default_factory=dict)
     """∂ ln R0 / ∂ ln parameter."""
-    signed: bool = False
+    has_negative_slopes: bool = False
     """Whether a negative slope keeps R0 from being a threshold."""
 
 

@@ -6,9 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 
 from epimap.analysis.thresholds.calculation import Calculation, Estimates, Reproduction
-from epimap.analysis.thresholds.demography import (
-    HostFacts,
-)
+from epimap.analysis.thresholds.demography import HostFacts
 from epimap.dynamics.disease_free_start import host_start
 from epimap.models.model import Model
 from epimap.models.system import System
@@ -119,7 +117,7 @@ def strain_warnings(
         zero = not any(strain.R0 for strain in strains.values())
         why = "R0 is 0" if zero else "the largest R0s tie, or its slope is not finite"
         yield Notice("undefined", f"R0 has no elasticity to {listed(lacking)}, because {why}.")
-    if signed := [name for name, strain in strains.items() if strain.signed]:
+    if signed := [name for name, strain in strains.items() if strain.has_negative_slopes]:
         yield Notice(
             "r0_not_decisive",
             f"For {listed(signed)}, more than all of the infected leave in a step, or a slope is "

@@ -39,6 +39,11 @@ class HostFacts:
     end: OrbitEnd | None = None
     """The host's orbit, where no closed form made it needless."""
 
+    @property
+    def known_to_settle(self) -> bool:
+        """Whether a closed form says that it ends at an equilibrium."""
+        return self.end is None and self.demography.period == 1
+
 
 @remembered()
 def _tape(host: Host) -> Tape:
@@ -77,7 +82,7 @@ def host_facts(model: Model, values: Values) -> HostFacts:
     if not system.uninfected:
         return HostFacts(Demography("equilibrium", None, None, 1))
 
-    orbits = Orbits(system.without_disease, values, season_of(model), vectors_of=system)
+    orbits = Orbits(system.without_disease, values, season_of(model), strains_of=system)
     start = host_start(system, values)[0]
     if not known and _grows_steadily(orbits, start):
         return HostFacts(Demography("growth", None, None, None), _Rd(model, values))

@@ -10,13 +10,7 @@ import numpy as np
 from epimap.caches import remembered
 from epimap.dynamics.orbits.orbits import Orbits, inocula, strain_sizes
 from epimap.dynamics.orbits.start import by_name
-from epimap.dynamics.orbits.stepping import (
-    blanks,
-    carried,
-    rare_strains,
-    state_step,
-    weight_name,
-)
+from epimap.dynamics.orbits.stepping import blanks, carried, rare_strains, state_step, weight_name
 from epimap.kernels.recurrence import Batch, Recurrence
 from epimap.models.system import System
 from epimap.numerics.blocks import block_error
@@ -57,7 +51,7 @@ class ResidentAttractor:
         values = by_name(self.orbits.system, self.state)
         return not any(values[name] for name in self.orbits.system.infected)
 
-    def imports(self) -> bool:
+    def breeds_infection(self) -> bool:
         """Whether infection arises here from none, so that it is never rare for long."""
         highest = self.orbits.extent(
             self.state[None], max(self.period + 1, 4096 * (not self.period))

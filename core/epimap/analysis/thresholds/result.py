@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from epimap.models.closed_forms import Reduction
-from epimap.notices import Notice
+from epimap.notices import Warnings
 from epimap.output.tables import csv_records
 from epimap.output.tree import branches
 
@@ -107,8 +107,7 @@ class Thresholds:
     """What becomes of the disease in the long run."""
     winners: list[str]
     """The strains that persist, or under `bistable` that can."""
-    warnings: list[Notice]
-    """What to know before relying on the result. Empty when all is well."""
+    warnings: Warnings
 
 
 def table(result: Thresholds) -> Iterator[bytes]:

@@ -5,11 +5,13 @@
 3. R0 is the spectral radius of F·(1 − V)⁻¹ (Allen and van den Driessche 2008).
 4. A host that cycles never stays at that equilibrium. The invasion exponent is then the threshold.
 5. The outcome follows from those, and from letting the disease in.
+
+Arrays have one entry for each point, a set of parameters, because sweeps use these functions too.
+Where F and V are single numbers with a known formula, `formulas.py` takes steps 1 to 3 exactly.
 """
 
 import math
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 
@@ -25,8 +27,8 @@ from epimap.analysis.thresholds.result import Thresholds
 from epimap.analysis.thresholds.slopes import elasticities_of, infection_slopes
 from epimap.dynamics.disease_free_start import host_start
 from epimap.dynamics.long_run.hosts import host_equilibrium
-from epimap.dynamics.orbits.seasons import after_the_changes
-from epimap.dynamics.orbits.start import all_recovering, starting_values
+from epimap.dynamics.orbits.seasons import after_schedules
+from epimap.dynamics.orbits.start import starting_values, without_offsets
 from epimap.dynamics.stability.jacobian import spectral_radii
 from epimap.models.model import Model
 from epimap.models.system import System
@@ -36,23 +38,24 @@ from epimap.tolerances import NOISE, PRECISION
 
 @np.errstate(all="ignore")
 def thresholds(request: ThresholdsRequest) -> Thresholds:
-    model = after_the_changes(request.built).for_thresholds()
+    # Thresholds are about the long run: after any intervention, and in shares if the host grows.
+    model = after_schedules(request.built).for_thresholds()
     system = model.system
-    values = all_recovering(system, starting_values(model))
+    values = without_offsets(system, starting_values(model))
 
-    host = host_facts(model, values)
-    strains = reproduction_numbers(system, values)
-    calculation = with_invasion_exponents(model, values, host, strains)
-    prediction = outcome_of(calculation)
-    return report(request.built, calculation, prediction, partial(R0_at_start, system, values))
+    host = host_facts(model, values)  # 1. Does the host stay at its equilibrium, cycle or die out?
+    strains = reproduction_numbers(system, values)  # 2 and 3.
+    calculation = with_invasion_exponents(model, values, host, strains)  # 4.
+    prediction = outcome_of(calculation)  # 5.
+    return report(request.built, calculation, prediction, lambda: R0_at_start(system, values))
 
 
 # 1. The disease-free state.
 
 
-def disease_free_equilibrium(system: System, values: Values, count: int = 1) -> Array:
+def disease_free_equilibrium(system: System, values: Values, points: int = 1) -> Array:
     """The uninfected variables, as (point, variable). NaN where there is none, or it is empty."""
-    hosts = host_equilibrium(system, values, count)
+    hosts = host_equilibrium(system, values, points)
     if system.structure.can_die_out:
         hosts[~hosts.any(axis=1)] = np.nan
     return hosts
@@ -81,9 +84,11 @@ def basic_reproduction_number(F: Array, V: Array) -> Array:
     infinite where that sum is, as the infected do not dwindle even without new infections.
     """
     survival = spectral_radii(V)
-    R0, ends = np.where(survival >= 1, np.inf, np.nan), survival < 1 - PRECISION
-    lifetimes = np.linalg.inv(np.eye(V.shape[1]) - V[ends])
-    R0[ends] = spectral_radii(F[ends] @ lifetimes)
+    R0 = np.where(survival >= 1, np.inf, np.nan)
+    # Within rounding of 1 the inverse has no digits, and R0 stays NaN.
+    dwindle = survival < 1 - PRECISION
+    lifetimes = np.linalg.inv(np.eye(V.shape[1]) - V[dwindle])
+    R0[dwindle] = spectral_radii(F[dwindle] @ lifetimes)
     return R0
 
 
@@ -95,14 +100,16 @@ def growth_factor(F: Array, V: Array) -> Array:
 def reproduction_numbers(system: System, values: Values) -> dict[str, Reproduction]:
     """Steps 1 to 3, by strain."""
     if system.timed or not system.strains:
-        return dict.fromkeys(system.strains, Reproduction(math.nan, math.nan, {}))
+        # Under seasons there is no equilibrium, and step 4 gives the threshold.
+        return dict.fromkeys(system.strains, Reproduction(R0=math.nan, growth_factor=math.nan))
     if R0_formulas(system):
         return by_formula(system, values)
     hosts, found = disease_free_equilibrium(system, values), {}
     for strain, (F, V) in F_and_V(system, values, hosts).items():
         factor = float(growth_factor(F, V)[0])
-        if not system.new_infections:
-            found[strain] = Reproduction(math.nan, factor, {})
+        if system.new_infections is None:
+            # The model does not say which part of F + V is F.
+            found[strain] = Reproduction(R0=math.nan, growth_factor=factor)
             continue
         R0, elasticities = float(basic_reproduction_number(F, V)[0]), {}
         if 0 < R0 < math.inf:
@@ -119,10 +126,10 @@ def _has_negative_slopes(R0: float, factor: float, V: Array) -> bool:
     return bool(disagree or (V.diagonal() < -NOISE).any())
 
 
-def R0_at_start(system: System, values: Values, count: int = 1) -> Array:
-    """The largest R0, or else growth factor, among the hosts of each start."""
+def R0_at_start(system: System, values: Values, points: int = 1) -> Array:
+    """For a warning: far from its equilibrium, a host can have an outbreak though R0 is under 1."""
     number = basic_reproduction_number if system.new_infections else growth_factor
-    matrices = F_and_V(system, values, host_start(system, values, count)).values()
+    matrices = F_and_V(system, values, host_start(system, values, points)).values()
     return np.asarray(np.max([number(F, V) for F, V in matrices], axis=0))
 
 
@@ -133,8 +140,9 @@ def with_invasion_exponents(
     model: Model, values: Values, host: HostFacts, strains: Mapping[str, Reproduction]
 ) -> Calculation:
     """Each rare strain's mean log growth per step, along the orbit that the host really follows."""
-    held = model.reduction != "full" or (host.end is None and host.demography.period == 1)
-    at_equilibrium = held and not any(math.isnan(x.growth_factor) for x in strains.values())
+    # A reduced system holds the host still by construction.
+    stays_put = model.reduction != "full" or host.known_to_settle
+    at_equilibrium = stays_put and not any(math.isnan(x.growth_factor) for x in strains.values())
     exponents: Estimates = {}
     R0s: Estimates = {}
     if at_equilibrium:
@@ -143,7 +151,7 @@ def with_invasion_exponents(
     elif (
         strains
         and (attractor := disease_free_attractor(model, values, host))
-        and not attractor.imports()
+        and not attractor.breeds_infection()
     ):
         exponents = invasion_exponents(attractor, list(strains))
         R0s = attractor_R0s(attractor) if model.system.new_infections else {}
@@ -158,8 +166,8 @@ def _log(x: float) -> float:
 
 
 def outcome_of(calculation: Calculation) -> Prediction:
-    """R0 decides it only in the simplest models. In others the disease can stay though R0 is under
-    1, or die out though it is above, so it is let in and followed."""
+    """R0 is proved to decide it for an SIS model with no deaths from the disease. In others the
+    disease can stay though R0 is under 1, or die out though it is above, so it is let in."""
     model, strains = calculation.model, calculation.strains
     regime = calculation.host.demography.regime
     if regime in ("extinction", "decline") and model.reduction != "proportions":

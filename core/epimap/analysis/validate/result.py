@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from epimap.notices import Notice
+from epimap.notices import Warnings
 from epimap.symbolic.printing import Formula
 
 
@@ -31,7 +31,8 @@ class ModelStructure:
     conserved: list[dict[str, float]]
     """The sums that no step changes, as each variable's weight. Stability is judged within them."""
     susceptible: dict[str, list[str]]
-    """For each carrier that holds infected hosts, the classes that they come from."""
+    """For each carrier that holds infected hosts, the classes that they come from. Empty for
+    the catalogue, in which they all come from S."""
     hosts: list[str]
     """The variables of the disease-free map: those that are neither carriers nor counts."""
     time: Time
@@ -56,5 +57,4 @@ class Description:
     """The part that each variable plays, at these values of the parameters."""
     initial: dict[str, float | None]
     """The state at step 0."""
-    warnings: list[Notice]
-    """What to know before relying on the result. Empty when all is well."""
+    warnings: Warnings

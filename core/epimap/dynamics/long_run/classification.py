@@ -9,13 +9,7 @@ from epimap.dynamics.long_run.following import LongRuns, Windows, follow_to_attr
 from epimap.dynamics.long_run.persistence import BLOCKS, VANISHING
 from epimap.dynamics.long_run.stable_cycles import stable_cycles
 from epimap.dynamics.orbits.orbits import Orbits, scale_of, strain_sizes, variables_of
-from epimap.dynamics.stability.lyapunov import (
-    TAIL,
-    Stretch,
-    measure_stretch,
-    most_steps,
-    motion,
-)
+from epimap.dynamics.stability.lyapunov import TAIL, Stretch, measure_stretch, most_steps, motion
 from epimap.models.schedules import LONGEST_SEASON
 from epimap.notices import Notice
 from epimap.numerics.periodicity import LONGEST_PERIOD, least_period

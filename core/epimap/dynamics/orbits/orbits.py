@@ -10,13 +10,7 @@ import numpy as np
 from epimap.caches import remembered
 from epimap.dynamics.orbits.seasons import Season
 from epimap.dynamics.orbits.start import by_name, stacked
-from epimap.dynamics.orbits.stepping import (
-    CLOCK_AT_START,
-    LEFT,
-    bare_steps,
-    held,
-    state_step,
-)
+from epimap.dynamics.orbits.stepping import CLOCK_AT_START, LEFT, bare_steps, held, state_step
 from epimap.kernels.recurrence import Recurrence
 from epimap.models.system import System
 from epimap.numerics.newton import largest
@@ -76,10 +70,10 @@ class Orbits:
         system: System,
         values: Values,
         season: Season = Season(),  # noqa: B008
-        vectors_of: System | None = None,
+        strains_of: System | None = None,
     ) -> None:
-        """A host's orbits keep the inputs of `vectors_of`, whose rare strains ride on them."""
-        self.system, self.season, self._widest = system, season, vectors_of or system
+        """A host's orbits keep the inputs of `strains_of`, whose rare strains ride on them."""
+        self.system, self.season, self._widest = system, season, strains_of or system
         self.timed = self._widest.clocked
         self.inputs = {name: values[name] for name in self._widest.parameters}
         self.inputs |= season.clock(values[CLOCK]) if self.timed else CLOCK_AT_START

@@ -44,20 +44,27 @@ class Season:
 
 
 @remembered()
-def _forcing(system: System, varied: frozenset[str]) -> Tape:
+def _forcing(system: System, varied: frozenset[str], outputs: tuple[str, ...]) -> Tape:
     """The largest parts of the map that depend on time, but on no variable or varied parameter."""
-    roots = list(system.step.values())
+    roots = [*system.step.values(), *(system.outputs[name] for name in outputs)]
     mixed = dependents(roots, {*system.variables, *varied})
     pure = dependents(roots, [CLOCK]) - mixed
     used = [*roots, *(arg for node in ordered(roots) if node in mixed for arg in node.args)]
     return Tape({str(i): node for i, node in enumerate(dict.fromkeys(used)) if node in pure})
 
 
-def season_of(model: Model, varied: Collection[str] = ()) -> Season:
-    """Found by looking, so that cos(2*pi*t/52) in a formula counts as much as a schedule does."""
-    if not model.system.timed:
+def season_of(model: Model, varied: Collection[str] = (), outputs: tuple[str, ...] = ()) -> Season:
+    """That of `model.system`, and of these `outputs`. A count's own use of t is no part of it.
+
+    Found by looking, so that cos(2*pi*t/52) in a formula counts as much as a schedule does.
+    """
+    system = model.system
+    if not (
+        system.timed
+        or (system.clocked and dependents((system.outputs[x] for x in outputs), [CLOCK]))
+    ):
         return Season()
-    tape, begins = _forcing(model.system, frozenset(varied)), model.last_change
+    tape, begins = _forcing(system, frozenset(varied), outputs), model.last_change
     steps = np.arange(2 * LONGEST_SEASON + 1) + float(begins)
 
     def forcing(t: Any) -> Any:
@@ -95,7 +102,7 @@ def schedule_notices(model: Model) -> Iterator[Notice]:
         yield Notice("scheduled", message, model.last_change)
 
 
-def after_the_changes(model: Model) -> Model:
+def after_schedules(model: Model) -> Model:
     """`model.in_the_end()`, starting from the state that the schedules' changes lead to.
 
     The way there matters where the model ends up closed, or with several attractors.

@@ -56,8 +56,8 @@ def outputs_tape(system: System, names: tuple[str, ...]) -> Tape:
     return Tape({name: system.outputs[name] for name in names})
 
 
-def all_recovering(system: System, values: Values) -> dict[str, Any]:
-    """For thresholds, which are about a disease that can die out."""
+def without_offsets(system: System, values: Values) -> dict[str, Any]:
+    """As if a delay's lags held all its infected, so that all recover and the disease can end."""
     return {**values, **dict.fromkeys(map(offset_name, system.infected), 0.0)}
 
 

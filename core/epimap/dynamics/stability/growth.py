@@ -5,14 +5,7 @@ import math
 import numpy as np
 
 from epimap.caches import remembered
-from epimap.dynamics.orbits.stepping import (
-    LEFT,
-    Tangent,
-    carried,
-    held,
-    rescaled,
-    state_step,
-)
+from epimap.dynamics.orbits.stepping import LEFT, Tangent, carried, held, rescaled, state_step
 from epimap.dynamics.stability.jacobian import spectral_radii
 from epimap.kernels.recurrence import Recurrence
 from epimap.models.system import System

@@ -2,7 +2,7 @@
 
 Write yᵢ = Iᵢ/T and x = S/T. At an equilibrium the strains present stand in proportions that
 their rates dictate, and T follows from the deaths, so the candidates lie on a curve. Along it
-the ratio of new infections to removals has one hump (docs/methods.md gives the argument), so
+the ratio of new infections to removals has one hump (docs/equilibria.md gives the argument), so
 it crosses 1 at most twice, and bracketing finds every crossing.
 """
 
