@@ -241,9 +241,9 @@ class Draw:
         for name, grid in long.measures["persists"].items():
             sure = not any(x.code == "not_converged" for x in long.warnings)
             assert not sure or end.compartments[name].persists in (None, grid[0]), name
-        if end.state_period and long.measures["period"][0] > 0:
-            assert long.measures["period"][0] == end.state_period
-        if end.state_period and long.measures["period"][0] > 0 and "undefined" not in codes(end):
+        if end.period and long.measures["period"][0] > 0:
+            assert long.measures["period"][0] == end.period
+        if end.period and long.measures["period"][0] > 0 and "undefined" not in codes(end):
             alone = epimap.sweep(**request, measures=["lyapunov"], transient=20_000).measures
             for rate in (long.measures["lyapunov"][0], alone["lyapunov"][0]):
                 assert not rate > 0
@@ -255,11 +255,11 @@ class Draw:
     def check_cycles(self):
         end = self.attractor
         if not (
-            end.state_period and 1 < end.state_period <= 365 and (end.lyapunov[0] or 0) < -1e-6
+            end.period and 1 < end.period <= 365 and (end.lyapunov[0] or 0) < -1e-6
         ):
             return
-        listed = epimap.cycles(**self.request, period=end.state_period)
-        rate = end.lyapunov[0] * math.lcm(end.state_period, self.season)
+        listed = epimap.cycles(**self.request, period=end.period)
+        rate = end.lyapunov[0] * math.lcm(end.period, self.season)
         stable = [
             math.log(x.spectral_radius or 1e-320) for x in listed.cycles if x.stability == "stable"
         ]

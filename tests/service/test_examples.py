@@ -118,7 +118,7 @@ def _(result, body):
 def _(result, body):
     R0, end = long_run(body)
     assert R0[0] > R0[1] > 1
-    assert (end.kind, end.state_period, end.compartments["I_2"].persists) == ("cycle", 4, False)
+    assert (end.kind, end.period, end.compartments["I_2"].persists) == ("cycle", 4, False)
     assert result["series/I_2"][-1] < 1e-5 < 0.1 < result["series/I_1"][-1]
 
 
@@ -180,7 +180,7 @@ def _(result, body):
 @claim("coexistence-on-a-cycle")
 def _(result, body):
     R0, end = long_run(body)
-    assert (R0, end.state_period) == (pytest.approx([6.18, 4.95], abs=0.005), 2)
+    assert (R0, end.period) == (pytest.approx([6.18, 4.95], abs=0.005), 2)
     assert sorted(result["series/I_1"][-2:]) == pytest.approx([0.1688, 0.5204], abs=1e-3)
     assert sorted(result["series/I_2"][-2:]) == pytest.approx([0.5327, 1.0627], abs=1e-3)
 

@@ -115,7 +115,7 @@ def test_a_window_of_coexistence_on_a_cycle_opens_and_closes_by_invasion():
 
 
 def test_too_many_cycles_are_cut_short_with_a_warning(monkeypatch):
-    monkeypatch.setattr("epimap.analysis.branches.continuation._OPERATIONS", 10**9)
+    monkeypatch.setattr("epimap.analysis.continuation.continuation._OPERATIONS", 10**9)
     found = diagram(logistic(3), "r", 2.9, 4, max_period=12)
     assert "work_limit" in codes(found)
     assert ("flip", 1, 3) in summary(found)
