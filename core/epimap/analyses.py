@@ -33,6 +33,7 @@ from epimap.analysis.sweep.sweep import Sweep
 from epimap.analysis.thresholds.request import ThresholdsRequest
 from epimap.analysis.thresholds.result import Thresholds
 from epimap.analysis.thresholds.thresholds import thresholds
+from epimap.analysis.validate.request import ValidateRequest
 from epimap.analysis.validate.result import Description
 from epimap.analysis.validate.validate import validate
 
@@ -60,7 +61,8 @@ class Analysis:
 
     def run(self, request: ModelRequest) -> Any:
         """The result, here and now. A job's large arrays are still `Grid`s."""
-        return complete(self.method(request)) if self.job else self.method(request)
+        answer = self.method(request)
+        return request.with_notices(complete(answer) if self.job else answer)
 
 
 BARRERA = {"recruits": 1, "death_rate": 0.1, "transmission": 1, "recovery_rate": 1}
@@ -138,7 +140,7 @@ _ROWS = [
         "validate",
         "/validate",
         "Check a model and see its equations",
-        ModelRequest,
+        ValidateRequest,
         Description,
         validate,
         {"model": _MODEL},

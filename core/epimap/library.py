@@ -19,7 +19,7 @@ from epimap.output.tree import loaded
 from epimap.reading.document import Document
 
 Fields = Mapping[str, Any]
-Initial = Mapping[str, float] | None
+Initial = Mapping[str, Any] | None
 Bounds = Mapping[str, Sequence[float]] | None
 R = TypeVar("R")
 
@@ -33,7 +33,7 @@ def _run(name: str, kind: type[R], keywords: Fields) -> R:
 
 def simulate(
     *,
-    model: Fields,
+    model: Fields | str,
     steps: int,
     initial: Initial = None,
     transient: int | None = None,
@@ -44,24 +44,28 @@ def simulate(
     return _run("simulate", Trajectory, locals())
 
 
-def thresholds(*, model: Fields, initial: Initial = None) -> Thresholds:
+def thresholds(*, model: Fields | str, initial: Initial = None) -> Thresholds:
     """R0 and the invasion exponent by strain, what the host does, and the disease's outcome."""
     return _run("thresholds", Thresholds, locals())
 
 
-def equilibria(*, model: Fields, initial: Initial = None, bounds: Bounds = None) -> Equilibria:
+def equilibria(
+    *, model: Fields | str, initial: Initial = None, bounds: Bounds = None
+) -> Equilibria:
     """The equilibria, stable or not, with their eigenvalues."""
     return _run("equilibria", Equilibria, locals())
 
 
-def cycles(*, model: Fields, period: int, initial: Initial = None, bounds: Bounds = None) -> Cycles:
+def cycles(
+    *, model: Fields | str, period: int, initial: Initial = None, bounds: Bounds = None
+) -> Cycles:
     """The cycles of exactly this period, stable or not, each once."""
     return _run("cycles", Cycles, locals())
 
 
 def attractor(
     *,
-    model: Fields,
+    model: Fields | str,
     initial: Initial = None,
     transient: int | None = None,
     steps: int | None = None,
@@ -74,7 +78,7 @@ def attractor(
 
 def continuation(
     *,
-    model: Fields,
+    model: Fields | str,
     parameter: str,
     start: float,
     stop: float,
@@ -88,7 +92,7 @@ def continuation(
 
 def sweep(
     *,
-    model: Fields,
+    model: Fields | str,
     axes: Sequence[Fields],
     measures: Sequence[str],
     initial: Initial = None,
@@ -104,7 +108,7 @@ def sweep(
 
 def ensemble(
     *,
-    model: Fields,
+    model: Fields | str,
     steps: int,
     initial: Initial = None,
     runs: int | None = None,
@@ -116,7 +120,7 @@ def ensemble(
     return _run("ensemble", EnsembleResult, locals())
 
 
-def validate(*, model: Fields, initial: Initial = None) -> Description:
+def validate(*, model: Fields | str, initial: Initial = None) -> Description:
     """Check a model, and return its equations as text and LaTeX."""
     return _run("validate", Description, locals())
 

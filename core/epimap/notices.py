@@ -22,6 +22,8 @@ Code = Literal[
     "mixed_workers",
     "probability_out_of_range",
     "no_initial",
+    "inferred",
+    "lines_skipped",
     "transient_hides_outbreak",
 ]
 

@@ -254,9 +254,7 @@ class Draw:
 
     def check_cycles(self):
         end = self.attractor
-        if not (
-            end.period and 1 < end.period <= 365 and (end.lyapunov[0] or 0) < -1e-6
-        ):
+        if not (end.period and 1 < end.period <= 365 and (end.lyapunov[0] or 0) < -1e-6):
             return
         listed = epimap.cycles(**self.request, period=end.period)
         rate = end.lyapunov[0] * math.lcm(end.period, self.season)

@@ -75,6 +75,7 @@ def result_of(store: Store, job: Job) -> Any:
     """A successful job's result. Its large arrays are read from the store as they are used."""
     work, read = work_of(store, job), partial(store.part, job.id)
     result = work.result(read, read(work.chunks, SUMMARY) if job.summarised else None)
+    result = work.request.with_notices(result)
     stamps = sorted({read(index, STAMP).decode() for index in range(work.chunks)})
     if len(stamps) == 1:
         return result

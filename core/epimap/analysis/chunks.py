@@ -5,6 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, Protocol
 
+from epimap.analysis.request import ModelRequest
 from epimap.checkpoints import interruptible
 from epimap.kernels.recurrence import BLOCK_LANES
 from epimap.limits import Limits
@@ -29,6 +30,9 @@ _FEW_CHUNKS, _MANY_CHUNKS = 16, 64
 
 class Work(Protocol):
     """Made from a request and, for a stored job, its chunk size and format."""
+
+    @property
+    def request(self) -> ModelRequest: ...
 
     @property
     def chunk_size(self) -> int:

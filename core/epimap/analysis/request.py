@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Annotated, Any, Self, get_args
 
@@ -9,18 +10,23 @@ from pydantic import Field, ValidationError, WrapValidator
 
 from epimap.caches import cached_property
 from epimap.errors import Fault, RequestError, pointer
+from epimap.language.naming import Names, is_name
 from epimap.limits import Limits
 from epimap.models.catalogue.spec import CatalogueModel
 from epimap.models.model import Model
-from epimap.models.system import Start
+from epimap.models.spec import StartValues
+from epimap.models.system import Start, initial_name
 from epimap.models.typed.spec import EquationsModel, FlowsModel
+from epimap.models.typed.text import TextModel, TextReading
+from epimap.models.typed.values import Value
 from epimap.numerics.periodicity import LONGEST_PERIOD
 from epimap.reading.document import Document
 from epimap.reading.faults import fault_of, repaired
 from epimap.reading.fields import Fields, Number, PositiveCount, by_family
 from epimap.reading.wording import listed, nearest, shown, suggestion
+from epimap.symbolic.tape import Tape
 
-AnyModel = CatalogueModel | EquationsModel | FlowsModel
+AnyModel = CatalogueModel | EquationsModel | FlowsModel | TextModel
 
 Period = Annotated[PositiveCount, Field(le=LONGEST_PERIOD)]
 
@@ -37,11 +43,12 @@ def _read_model(data: Any, _: object) -> Any:
 class ModelRequest(Fields):
     """A model, and where it starts."""
 
-    model: Annotated[AnyModel, WrapValidator(_read_model)]
-    """Send a model from `GET /models`, or your own `equations` or `flows`."""
-    initial: dict[str, Number] | None = None
+    model: Annotated[AnyModel, WrapValidator(_read_model, json_schema_input_type=AnyModel | str)]
+    """Send a model from `GET /models`, or your own as text, `equations` or flows in `stages`."""
+    initial: dict[str, Value] | None = None
     """Each compartment's starting value; one left out is 0. Without it, a catalogue model
-    has S at 90% of the disease-free population, and the infected share another 1%."""
+    has S at 90% of the disease-free population, and the infected share another 1%. In your own
+    model it may be a formula of the parameters, or a list for a group."""
 
     @classmethod
     def read(cls, document: Document, limits: Limits) -> Self:
@@ -64,11 +71,35 @@ class ModelRequest(Fields):
         return request
 
     @cached_property
+    def reading(self) -> TextReading | None:
+        """For a model that was sent as text."""
+        if not isinstance(self.model, TextModel):
+            return None
+        return self.model.read([x for x in self.named_to_vary() if is_name(x)], Limits.current())
+
+    @cached_property
+    def spec(self) -> CatalogueModel | EquationsModel | FlowsModel:
+        """The model as JSON."""
+        if not isinstance(self.model, TextModel):
+            return self.model
+        assert self.reading
+        return self.reading.spec
+
+    def named_to_vary(self) -> list[str]:
+        """The names that this request asks to vary, whether or not they are parameters."""
+        return []
+
+    @cached_property
     def built(self) -> Model:
-        spec, initial = self.model, self.initial or {}
-        start = Start(tuple(sorted({*initial, *self.varied_initial()})), self.initial is None)
+        spec, (initial, formulas, _) = self.spec, self._start
+        named = tuple(sorted({*initial, *formulas, *self.varied_initial()}))
+        start = Start(named, self.initial is None, tuple(formulas.items()))
         names, schedules = self.varied_parameters(), tuple(spec.schedules.items())
         varied = tuple((name, self.samples_of(name)) for name in names)
+        if formulas:
+            inputs = dict.fromkeys(map(initial_name, named), 0.0) | {k: x[0] for k, x in varied}
+            inputs |= {initial_name(name): x for name, x in initial.items()} | spec.values
+            initial = initial | {name: float(x) for name, x in Tape(formulas)(inputs).items()}
         return Model(
             spec.source(names),
             spec.values,
@@ -78,6 +109,20 @@ class ModelRequest(Fields):
             varied,
             tuple(self.varied_initial()),
         )
+
+    @cached_property
+    def _start(self) -> StartValues:
+        return self.spec.start(self.initial or {}, self.varied_parameters(), self.varied_initial())
+
+    def start_place(self, name: str) -> str:
+        """Where the request gives this compartment's start."""
+        return pointer(*self._start[2][name])
+
+    def with_notices(self, result: Any) -> Any:
+        """The result, with what it should say of how the model was read."""
+        notices = self.spec.notices(self.varied_parameters())
+        notices += self.reading.notices if self.reading else ()
+        return replace(result, warnings=[*result.warnings, *notices]) if notices else result
 
     def identity(self) -> dict[str, Any]:
         """What two submissions of one request have in common."""
@@ -96,24 +141,54 @@ class ModelRequest(Fields):
 
     def faults(self, limits: Limits) -> Iterator[Fault]:
         """Faults that no single field shows. A subclass adds its own."""
-        faults = list(self.model.faults(self.varied_parameters()))
+        faults = list(self.spec.faults(self.varied_parameters()))
         yield from faults or self._infection_faults()
         yield from self._initial_faults()
 
     def parameter_faults(self, name: str, at: str) -> Iterator[Fault]:
         """Why it is no use to vary this parameter."""
-        used = self.built.stated.parameters
-        if why := self.model.why_unknown(name):
+        used = [*self.built.stated.parameters, *sorted(self.built.start_parameters)]
+        if why := self.spec.why_unknown(name):
             yield Fault(at, why)
-        elif name not in used and name not in self.model.schedules:
+        elif name not in used and name not in self.spec.schedules:
             close = nearest(name, used)
             advice = f"Vary {listed(used, 'or')}." if used else "It has no parameters."
             guess = f' Did you mean "{close}"?' if close else ""
             yield Fault(at, f"{name} has no effect on this model. {advice}{guess}")
 
     def _faults_within(self, limits: Limits) -> list[Fault]:
-        fatal = self.model.fatal_faults(self.varied_parameters(), limits)
-        return list(islice(fatal, _MOST_FAULTS)) or list(islice(self.faults(limits), _MOST_FAULTS))
+        checks = (
+            self.missing_faults,
+            lambda: self.spec.fatal_faults(self.varied_parameters(), limits),
+            lambda: self._long_starts(limits),
+            lambda: self.faults(limits),
+        )
+        try:
+            faults = next(filter(None, (list(islice(x(), _MOST_FAULTS)) for x in checks)), [])
+        except RequestError as error:
+            faults = list(error.faults)
+        if isinstance(self.model, TextModel) and (reading := vars(self).get("reading")):
+            return [
+                x if x.pointer == "/model/text" else self.model.placed(x, reading) for x in faults
+            ]
+        return faults
+
+    def missing_faults(self) -> Iterator[Fault]:
+        if isinstance(self.model, TextModel) and self.reading:
+            source, missing = (
+                self.reading.spec.source(self.varied_parameters()),
+                self.reading.missing,
+            )
+            known = Names(
+                [*source.compartments, *dict(source.definitions), *source.parameters - {*missing}]
+            )
+            for name, column in missing.items():
+                yield self.model.fault_at(column, known.why_unknown(name))
+
+    def _long_starts(self, limits: Limits) -> Iterator[Fault]:
+        for name, text in (self.initial or {}).items():
+            at, length = pointer("initial", name), len(text) if isinstance(text, str) else 0
+            yield from limits.check("max_formula_length", length, "characters", at, "Shorten it.")
 
     def _infection_faults(self) -> Iterator[Fault]:
         model = self.built
@@ -130,8 +205,8 @@ class ModelRequest(Fields):
             )
 
     def _initial_faults(self) -> Iterator[Fault]:
-        model, initial = self.built, self.initial or {}
-        places = {name: pointer("initial", name) for name in initial} | self.varied_initial()
+        model, initial = self.built, self.built.initial
+        places = {name: self.start_place(name) for name in initial} | self.varied_initial()
         known = [*model.source.compartments, *(["T"] * (model.reduction == "demography"))]
         for name, place in places.items():
             if name == "T" and name not in known and name in model.stated.columns:
@@ -140,7 +215,9 @@ class ModelRequest(Fields):
                 yield Fault(place, f"Unknown compartment {shown(name)}. {suggestion(name, known)}")
             elif initial.get(name, 0) < 0 and model.stated.nonnegative:
                 detail = f"{name} starts at {shown(initial[name])}; it must be 0 or more."
-                yield Fault(pointer("initial", name), detail)
+                yield Fault(self.start_place(name), detail)
+            elif not math.isfinite(initial.get(name, 0)):
+                yield Fault(place, f"The start of {name} has no finite value.")
 
         if model.reduction == "demography" and "T" in places and len(places) > 1:
             yield Fault(places["T"], "Send T alone, or a full state that T is the sum of.")
@@ -167,7 +244,7 @@ class OrbitRequest(ModelRequest):
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.outputs or self.built.stated.columns))
+        return tuple(dict.fromkeys(self.outputs or self.built.usual_columns))
 
     def faults(self, limits: Limits) -> Iterator[Fault]:
         yield from super().faults(limits)

@@ -28,6 +28,7 @@ _LOWERINGS: dict[str, Callable[..., Value]] = {
     "tanh": elementary.tanh,
     "sin": lambda x: x.body.call("sin", x),
     "cos": lambda x: x.body.call("cos", x),
+    "atan": lambda x: x.body.call("atan", x),
     "floor": lambda x: x.body.call("floor", x),
     "detached": lambda x: x,
     "logb": elementary.logb,

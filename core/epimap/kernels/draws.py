@@ -12,16 +12,18 @@ import numpy as np
 
 from epimap.kernels.blocks import call
 from epimap.kernels.jit import kernel
-from epimap.models.stages import MOST_INDIVIDUALS
+from epimap.models.stages import LEAST_SHARE, MOST_INDIVIDUALS, MOST_SHARES
 from epimap.symbolic.tape import Array
+from epimap.tolerances import NOISE
 
-LEAVE, MOVE, INFECT, ARRIVE, END_STAGE = range(5)
-"""The instructions of a step. Each is a row of (instruction, compartment, amount, rest).
+LEAVE, MOVE, ARRIVE, END_STAGE, DOSE, BINOMIAL, POISSON, REFRESH, ASSIGN = range(9)
+"""The instructions of a step. Each is a row of (instruction, place, amount, rest, infects).
 
-LEAVE begins a compartment's exits, and its amount is not 0 if their shares are invalid. MOVE and
-INFECT send some of those who are left to a compartment, or to -1, at odds of amount to rest.
+LEAVE begins a compartment's exits, and its amount is not 0 if their shares are invalid. MOVE sends
+some of those who are left to a place, or to -1, at odds of amount to rest; DOSE sends that amount.
+BINOMIAL and POISSON put a formula's draw in a place, and REFRESH works out the amounts again.
 """
-FINE, INVALID_SHARES, UNDEFINED_ARRIVALS, TOO_MANY = range(4)
+FINE, INVALID_SHARES, UNDEFINED_ARRIVALS, TOO_MANY, INVALID_DRAW = range(5)
 INFECTIONS = -1
 """In place of a row to record: how many were infected in the step."""
 
@@ -130,9 +132,37 @@ def poisson(states: Any, run: int, mean: float) -> float:
             return k
 
 
-@kernel("UniTuple(i8, 3)(i8[:, ::1], f8[:, ::1], f8[:, ::1], u8[:, ::1], f8[::1], b1[::1])")
+@kernel("f8(u8[:, ::1], i8, f8, f8, f8)")
+def _split(states: Any, run: int, n: float, go: float, stay: float) -> float:
+    """How many of n go, at these odds."""
+    fewer = binomial(states, run, n, min(go, stay) / (go + stay)) if min(go, stay) > 0 else 0.0
+    return float(fewer if go <= stay else n - fewer)
+
+
+@kernel("f8(u8[:, ::1], i8, i8, f8, f8)")
+def _formula_draw(states: Any, run: int, kind: int, size: float, p: float) -> float:
+    """-1 where its values allow none. No one is drawn from no one, whatever the chance."""
+    if size == 0:
+        return 0.0
+    if not 0 < size <= MOST_INDIVIDUALS:
+        return -1.0
+    if kind == POISSON:
+        return float(poisson(states, run, size))
+    n = float(np.rint(size))
+    if abs(size - n) > NOISE * n or not LEAST_SHARE < p < MOST_SHARES:
+        return -1.0
+    return float(_split(states, run, n, p, 1 - p))
+
+
+@kernel("UniTuple(i8, 3)(i8, i8[:, ::1], f8[:, ::1], f8[:, ::1], u8[:, ::1], f8[::1], b1[::1])")
 def _step(
-    program: Any, block: Array, gains: Array, states: Any, infections: Array, negative: Any
+    amounts: int,
+    program: Any,
+    block: Array,
+    gains: Array,
+    states: Any,
+    infections: Array,
+    negative: Any,
 ) -> tuple[int, int, int]:
     """Carry out `program` in the first lanes, one for each of `states`.
 
@@ -164,18 +194,32 @@ def _step(
                         return TOO_MANY, i, lane
                     block[row, lane] += gains[row, lane]
                     gains[row, lane] = 0
+        elif what == REFRESH:
+            call(amounts, np.int64(block.ctypes.data), lanes)
+        elif what == ASSIGN:
+            for lane in range(lanes):
+                block[place, lane] = block[amount, lane]
+        elif what in (BINOMIAL, POISSON):
+            for lane in range(lanes):
+                drawn = _formula_draw(states, lane, what, block[amount, lane], block[rest, lane])
+                if drawn < 0:
+                    return INVALID_DRAW, i, lane
+                block[place, lane] = drawn
         else:
             for lane in range(lanes):
                 n, go, stay = gains[left, lane], block[amount, lane], block[rest, lane]
                 if n == 0 or go <= 0:
                     continue
-                fewer = binomial(states, lane, n, min(go, stay) / (go + stay)) if stay > 0 else 0.0
-                moved = fewer if go <= stay else n - fewer
+                if what == DOSE:
+                    # A part of a dose is a chance of one more.
+                    moved = min(np.floor(go) + (uniform(states, lane) < go % 1), n)
+                else:
+                    moved = _split(states, lane, n, go, stay)
                 gains[left, lane] -= moved
                 gains[source, lane] -= moved
                 if place >= 0:
                     gains[place, lane] += moved
-                if what == INFECT:
+                if program[i, 4]:
                     infections[lane] += moved
     return FINE, 0, 0
 
@@ -218,7 +262,9 @@ def advance(
                 block[clock, lane], infections[lane] = t + now, 0
             call(amounts, address, lanes)
             if now < steps:
-                fault, i, lane = _step(program, block, gains, own, infections, negative[now:])
+                fault, i, lane = _step(
+                    amounts, program, block, gains, own, infections, negative[now:]
+                )
                 if fault != FINE:
                     return fault, i, lane, t + now
             for i in range(recorded.size if now < records.shape[1] else 0):

@@ -33,6 +33,9 @@ class Names:
         for name in self._declared:
             self._by_spelling.setdefault(_plain(name), []).append(name)
 
+    def declares(self, name: str) -> bool:
+        return name in self._declared
+
     def meaning(self, name: str) -> Expr | None:
         """A name's symbol or value. Another spelling will do where only one name has it."""
         if name in self._declared:
@@ -46,8 +49,8 @@ class Names:
             return f"{name} is a function, so it needs brackets, as in {name}(x)."
         if name == "e":
             advice = "For a power of e, write exp(x)."
-        elif factors := self._factors(name[:LONGEST_NAME]):
-            advice = f'{self._suggestion(name)} For a product write "{"*".join(factors)}".'
+        elif products := self.products(name):
+            advice = f'{self._suggestion(name)} For a product write "{"*".join(products[0])}".'
         else:
             advice = f"{self._suggestion(name)} A new name goes in parameters."
         return f"unknown name {shown(name)}. {advice}"
@@ -56,11 +59,11 @@ class Names:
         close = nearest(name, self._declared) or nearest(_plain(name), self._by_spelling)
         return suggestion(self._by_spelling.get(close or "", [close or name])[0], self._declared)
 
-    def _factors(self, text: str) -> list[str] | None:
-        """`text` as known names run together, as in βSI."""
-        splits: dict[int, list[str]] = {0: []}
-        for end in range(1, len(text) + 1):
-            for start in list(splits):
-                if self.meaning(text[start:end]):
-                    splits.setdefault(end, [*splits[start], text[start:end]])
-        return splits.get(len(text))
+    def products(self, text: str) -> list[list[str]]:
+        """Up to two ways to read `text` as known names run together, as in βSI."""
+        splits: dict[int, list[list[str]]] = {0: [[]]}
+        for end in range(1, min(len(text), LONGEST_NAME) + 1):
+            for start in [start for start in splits if self.meaning(text[start:end])]:
+                longer = [[*each, text[start:end]] for each in splits[start]]
+                splits[end] = [*splits.get(end, []), *longer][:2]
+        return splits.get(len(text), [])

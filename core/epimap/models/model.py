@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from epimap.caches import cached_property, remembered
 from epimap.models.catalogue.family import CatalogueMap
@@ -13,10 +14,13 @@ from epimap.models.structure.clocks import clocks_of, on_the_clock
 from epimap.models.structure.discovery import of_catalogue, of_typed
 from epimap.models.structure.probes import Samples, spread
 from epimap.models.structure.systems import Systems
+from epimap.models.switches import Endings, ended, endings
 from epimap.models.system import Start, System, initial_name
 from epimap.models.typed.map import TypedMap, typed_system
-from epimap.symbolic.expression import Expr, ordered
+from epimap.symbolic.expression import ZERO, Expr, ordered, symbols_in
 from epimap.symbolic.memory import make_room
+from epimap.symbolic.printing import as_text
+from epimap.symbolic.tape import Tape
 
 
 @remembered()
@@ -37,11 +41,28 @@ class Model:
     varied: Samples = ()
     """Some of the values of each parameter that the request varies."""
     varied_starts: tuple[str, ...] = ()
+    switched: bool = False
+    """Whether conditions on the step, such as t >= 30, are taken as they are in the end."""
+
+    @cached_property
+    def _endings(self) -> tuple[Endings, int]:
+        system = system_of(self.source)
+        return endings(system, self.samples, dict(self.schedules)) if system.clocked else ((), 0)
+
+    @cached_property
+    def _unscheduled(self) -> System:
+        system = system_of(self.source)
+        return ended(system, self._endings[0]) if self.switched else system
+
+    @property
+    def switches(self) -> bool:
+        """Whether it has conditions on the step that end."""
+        return bool(self._endings[0]) and not self.switched
 
     @cached_property
     def stated(self) -> System:
         """The map as the request states it, with only the infected that it lists."""
-        return self._scheduled(system_of(self.source))
+        return self._scheduled(self._unscheduled)
 
     @cached_property
     def whole(self) -> System:
@@ -64,7 +85,7 @@ class Model:
 
     @cached_property
     def _systems(self) -> Systems:
-        stated = system_of(self.source)
+        stated = self._unscheduled
         if self._family:
             return of_catalogue(stated, self.samples)
         # A clock whose start is on an axis shows another time at each point.
@@ -110,8 +131,21 @@ class Model:
     @property
     def own_names(self) -> set[str]:
         """Its compartments and definitions, whose names win over those of Epimap's outputs."""
-        defined = self.source.defined if isinstance(self.source, TypedMap) else ()
-        return {*self.source.compartments, *defined}
+        typed = self.source if isinstance(self.source, TypedMap) else None
+        named = dict((*typed.definitions, *typed.members)) if typed else {}
+        return {*self.source.compartments, *named}
+
+    @property
+    def usual_columns(self) -> tuple[str, ...]:
+        """Those that a series shows unasked: all but the lags."""
+        lags = dict(self.source.lags) if isinstance(self.source, TypedMap) else {}
+        return tuple(name for name in self.stated.columns if name not in lags)
+
+    @property
+    def start_parameters(self) -> set[str]:
+        """Those that the start's formulas read."""
+        names = symbols_in(x for _, x in self.start.formulas)
+        return {name for name in names if name in self.parameters or name in dict(self.varied)}
 
     def as_printed(self) -> tuple[dict[str, Expr], dict[str, Expr], dict[Expr, str]]:
         """The equations, the definitions, and the names to print in place of some expressions."""
@@ -122,6 +156,32 @@ class Model:
         definitions = {k: x for k, x in system.definitions.items() if x in used and x.args}
         return dict(system.step), definitions, {x: name for name, x in definitions.items()}
 
+    def as_equations(self) -> dict[str, Any]:
+        """The fields of a typed model that has this one's map and start."""
+        (equations, definitions, names), system = self.as_printed(), system_of(self.source)
+        formulas = {
+            "equations": equations,
+            "definitions": definitions,
+            "new_infections": system.new_infections or {},
+        }
+        start = Tape(system.start(self.start))(self.inputs)
+        return {
+            **{
+                field: {
+                    k: as_text(x, names)
+                    for k, x in each.items()
+                    if x is not ZERO or field != "new_infections"
+                }
+                for field, each in formulas.items()
+            },
+            "parameters": dict(self.parameters),
+            "schedules": {
+                k: x.model_dump(mode="json", exclude_none=True) for k, x in self.schedules
+            },
+            "infected": system.infected,
+            "initial": {name: float(start[name]) for name in system.variables},
+        }
+
     @cached_property
     def inputs(self) -> dict[str, float]:
         """The values of the symbols that the request sets."""
@@ -129,15 +189,20 @@ class Model:
 
     @property
     def last_change(self) -> int:
-        """The step from which every schedule is constant or cycles."""
-        return max((schedule.at[-1] for _, schedule in self.schedules if schedule.at), default=0)
+        """The step from which every schedule and condition on the step is constant or cycles."""
+        changes = [schedule.at[-1] for _, schedule in self.schedules if schedule.at]
+        return max([*changes, self._endings[1] * self.switches])
 
     def in_the_end(self) -> "Model":
         """The model with each schedule that ends replaced by its last value."""
         final = {k: x.final for k, x in self.schedules if x.final is not None}
         cycling = tuple(each for each in self.schedules if each[0] not in final)
         parameters = {**self.parameters, **final}
-        return replace(self, parameters=parameters, schedules=cycling) if final else self
+        if not (final or self.switches):
+            return self
+        return replace(
+            self, parameters=parameters, schedules=cycling, switched=self.switches or self.switched
+        )
 
     def for_thresholds(self) -> "Model":
         """The model whose thresholds and equilibria answer for this one.

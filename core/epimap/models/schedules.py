@@ -4,14 +4,14 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from epimap.caches import remembered
 from epimap.errors import Fault
 from epimap.models.system import System
-from epimap.reading.fields import Count, Fields, Number
+from epimap.reading.fields import Count, Fields, Number, choice
 from epimap.reading.wording import shown
 from epimap.symbolic.expression import (
     CLOCK,
@@ -40,6 +40,11 @@ class Schedule(Fields):
     cycle: Annotated[_Numbers, Field(max_length=LONGEST_SEASON)] | None = None
     """One value a step, repeated for ever. Left out where `at` is sent."""
 
+    interpolate: Annotated[Literal["step", "linear"], choice(Literal["step", "linear"])] = Field(
+        "step", exclude_if="step".__eq__
+    )
+    """Whether each of `values` holds until the next, or straight lines join them."""
+
     @property
     def numbers(self) -> tuple[float, ...]:
         return self.cycle or self.values or (0.0,)
@@ -60,6 +65,8 @@ class Schedule(Fields):
         elif self.at and len(self.at) != len(self.numbers):
             counts = f"at has {len(self.at)} steps and values has {len(self.numbers)}"
             yield Fault(f"{place}/values", f"{counts}. Send one value for each step.")
+        if self.cycle and self.interpolate == "linear":
+            yield Fault(f"{place}/interpolate", 'A cycle has a value for every step. Use "at".')
         for i, (before, step) in enumerate(itertools.pairwise(self.at or ())):
             if step <= before:
                 detail = f"Step {shown(step)} follows {shown(before)}; the steps in at must rise."
@@ -75,6 +82,14 @@ class Schedule(Fields):
             later = index + 2**bit
             index = if_less(t, apply("lookup", steps, later), index, later)
         value = apply("lookup", table(self.numbers), index)
+        if self.interpolate == "linear":
+            gains = [
+                (d - c) / (b - a)
+                for (a, c), (b, d) in itertools.pairwise(zip(self.at, self.numbers, strict=True))
+            ]
+            value += apply("lookup", table([*gains, 0.0]), index) * (
+                t - apply("lookup", steps, index)
+            )
         return if_less(t, self.begins, before, value) if self.begins else value
 
 

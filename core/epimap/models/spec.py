@@ -6,12 +6,18 @@ from typing import Any
 
 from pydantic import Field
 
-from epimap.errors import Fault, pointer
+from epimap.errors import Fault, RequestError, pointer
 from epimap.limits import Limits
 from epimap.models.catalogue.family import CatalogueMap
 from epimap.models.schedules import Schedule
 from epimap.models.typed.map import TypedMap
+from epimap.notices import Notice
 from epimap.reading.fields import Fields, Number
+from epimap.reading.wording import shown
+from epimap.symbolic.expression import Expr
+
+StartValues = tuple[dict[str, float], dict[str, Expr], dict[str, tuple[str | int, ...]]]
+"""The starts that are numbers, those that are formulas, and where the request gives each."""
 
 
 class ModelSpec(Fields):
@@ -21,9 +27,14 @@ class ModelSpec(Fields):
     """Parameters that change with the step. Left out, none do."""
 
     @property
+    def numbers(self) -> dict[str, float]:
+        """The parameters that have a number."""
+        return self.parameters
+
+    @property
     def values(self) -> dict[str, float]:
         """The parameters. One that has only a schedule takes its first value."""
-        return {k: schedule.numbers[0] for k, schedule in self.schedules.items()} | self.parameters
+        return {k: schedule.numbers[0] for k, schedule in self.schedules.items()} | self.numbers
 
     @abstractmethod
     def source(self, varied: Collection[str] = ()) -> CatalogueMap | TypedMap:
@@ -34,12 +45,33 @@ class ModelSpec(Fields):
         """What keeps the model from being built. `varied` maps swept names to pointers."""
 
     @abstractmethod
-    def admits(self, name: str, value: Any) -> Any:
+    def admits(self, name: str, value: Any, varied: Collection[str] = ()) -> Any:
         """Whether a parameter's value, or each of an array of them, is in range."""
 
     @abstractmethod
     def why_out_of_range(self, name: str, value: float) -> str:
         """For a value that the model does not admit."""
+
+    def start(
+        self, initial: Mapping[str, Any], varied: Collection[str], starts: Collection[str]
+    ) -> StartValues:
+        """From the request's `initial`, where these parameters and starts are varied."""
+        for name in (name for name, x in initial.items() if not isinstance(x, float)):
+            detail = f"{name} is {shown(initial[name])}; a catalogue model starts from numbers."
+            raise RequestError([Fault(pointer("initial", name), detail)])
+        return dict(initial), {}, {name: ("initial", name) for name in initial}
+
+    def as_json(self, initial: Mapping[str, Any], missing: Collection[str]) -> dict[str, Any]:
+        """With the request's start, if this kind of model can hold one, and without empty fields."""
+        fields = self.model_dump(mode="json", exclude_none=True)
+        fields["parameters"] = {k: x for k, x in fields["parameters"].items() if k not in missing}
+        if "initial" in type(self).model_fields:
+            fields["initial"] = fields.get("initial", {}) | dict(initial)
+        return {name: x for name, x in fields.items() if x not in ({}, [])}
+
+    def notices(self, varied: Collection[str]) -> list[Notice]:
+        """What every result should say of how the model was read."""
+        return []
 
     def why_unknown(self, name: str) -> str | None:
         """Why `name` cannot be one of this model's parameters, if it cannot."""
@@ -55,7 +87,7 @@ class ModelSpec(Fields):
             elif name in varied:
                 detail = f"{name} has a schedule, so it cannot be varied too. Keep one."
                 yield Fault(varied[name], detail)
-            elif schedule.begins and name not in self.parameters:
+            elif schedule.begins and name not in self.numbers:
                 yield Fault(
                     pointer("model", "parameters", name),
                     f"{name} has no value before its schedule begins, at step {schedule.begins}. "

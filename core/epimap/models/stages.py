@@ -26,6 +26,8 @@ class Exit:
     """1 less the shares that leave, free of cancellation."""
     shares: tuple[tuple[str | None, Expr], ...]
     """Each destination and the share that goes there. None is out of the population."""
+    doses: tuple[Expr, ...] = ()
+    """Where so many go to each destination, or all that are there, and chance plays no part."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,25 @@ class Stage:
     exits: tuple[Exit, ...]
     arrivals: tuple[tuple[str, Expr], ...] = ()
     """Each compartment that gains individuals from outside, and how many."""
+
+
+@dataclass(frozen=True)
+class Draw:
+    kind: str
+    """Binomial or Poisson."""
+    values: tuple[Expr, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class RandomStep:
+    """One step of a stochastic run: the draws, then the stages, then what is assigned."""
+
+    draws: Mapping[str, Draw]
+    """By the symbol that holds it, each after those that it reads."""
+    stages: tuple[Stage, ...]
+    assigned: Mapping[str, Expr]
+    """The next values of the variables that no flow moves."""
+    outputs: Mapping[str, Expr]
 
 
 def after(stage: Stage, amounts: Mapping[str, Expr], *, arrivals: bool = True) -> dict[str, Expr]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from epimap.caches import cached_property
 from epimap.models.closed_forms import ClosedForms
-from epimap.models.stages import Stage
+from epimap.models.stages import RandomStep, Stage
 from epimap.models.structure.parts import Structure
 from epimap.symbolic.derivative import derivative
 from epimap.symbolic.expression import (
@@ -32,6 +32,8 @@ class Start:
 
     named: tuple[str, ...]
     defaults: bool
+    formulas: tuple[tuple[str, Expr], ...] = ()
+    """Those of the named that follow from the parameters."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,13 @@ class System:
     """For compartments of typed flows: negative where the shares that leave are out of range."""
     one_sided: bool = False
     """Whether a `min`, `max` or `abs` may be at a tie where variables are 0, as a floor is."""
+    random: RandomStep | None = None
+    """Where formulas hold draws or lags. Elsewhere the stages are all that a random run needs."""
     closed_forms: ClosedForms = field(default_factory=ClosedForms)
+
+    @cached_property
+    def random_step(self) -> RandomStep:
+        return self.random or RandomStep({}, self.stages, {}, self.outputs)
 
     @cached_property
     def variables(self) -> tuple[str, ...]:

@@ -90,10 +90,27 @@ def by_family(classes: Sequence[type[M]], data: object) -> type[M]:
     """The class whose `family` is nearest to the one in `data`; failing that, the first."""
     family = data.get("family") if isinstance(data, Mapping) else getattr(data, "family", None)
     known = {
-        name: kind for kind in classes for name in get_args(kind.model_fields["family"].annotation)
+        name: kind
+        for kind in classes
+        if "family" in kind.model_fields
+        for name in get_args(kind.model_fields["family"].annotation)
     }
     if not isinstance(family, str):
-        return classes[0]
+        # With none named, it is the class whose own field is there.
+        given = (
+            {"text"}
+            if isinstance(data, str)
+            else data
+            if isinstance(data, Mapping)
+            else {*getattr(type(data), "model_fields", ())}
+        )
+        telling = [
+            x
+            for x in classes
+            for key in ("text", "equations", "stages")
+            if key in given and key in x.model_fields
+        ]
+        return (telling or classes)[0]
     return known.get(family) or known.get(nearest(family, known) or "", classes[0])
 
 

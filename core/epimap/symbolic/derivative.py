@@ -106,6 +106,8 @@ def _chain(node: Expr, slopes: list[Expr]) -> Expr:
             # Not 1 − tanh², which is 0 to rounding long before the slope is.
             decay = exp(-2 * abs(a))
             return 4 * decay / ((1 + decay) * (1 + decay)) * da
+        case "atan":
+            return da / (1 + a * a)
         case "floor" | "lookup" | "detached":
             return ZERO
         case "sqrt":

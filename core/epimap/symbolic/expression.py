@@ -53,6 +53,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "sin": np.sin,
     "cos": np.cos,
     "tanh": np.tanh,
+    "atan": np.arctan,
     "floor": np.floor,
     # x itself, but with no derivative: for taking rounding off a value and leaving its slope.
     "detached": lambda x: x,
@@ -69,7 +70,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 """What each operation means. The compiled path is tested against these."""
 
 _COSTS = {"pow": 100, "log": 35, "log1p": 45, "div": 8, "sqrt": 12, "lookup": 20}
-_COSTS |= {"exp": 25, "expm1": 25, "tanh": 40, "sin": 100, "cos": 100}
+_COSTS |= {"exp": 25, "expm1": 25, "tanh": 40, "sin": 100, "cos": 100, "atan": 100}
 
 
 class Expr:
@@ -241,6 +242,29 @@ def ordered(roots: Iterable[Expr]) -> list[Expr]:
     if len(done) > LARGE_GRAPH:
         checkpoint()
     return list(done)
+
+
+def transformed(
+    root: Expr, rule: Callable[[Expr, list[Expr]], Expr], opaque: Container[str] = ()
+) -> Expr:
+    """`rule` of each node and its new arguments, from the leaves up.
+
+    It gets no arguments for an operation in `opaque`, whose own are left to it.
+    """
+    new: dict[Expr, Expr] = {}
+    stack = [root]
+    while stack:
+        args = () if stack[-1].op in opaque else stack[-1].args
+        if waiting := [x for x in args if x not in new]:
+            stack.extend(reversed(waiting))
+        elif (node := stack.pop()) not in new:
+            new[node] = rule(node, [new[x] for x in args])
+    return new[root]
+
+
+def is_switch(node: Expr) -> bool:
+    """Whether it is a comparison of the user's own, and no guard against 0/0."""
+    return node.op in ("if_less", "if_equal") and "detached" in (x.op for x in node.args[:2])
 
 
 def symbols_in(roots: Iterable[Expr]) -> list[str]:

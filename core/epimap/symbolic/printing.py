@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from epimap.symbolic.expression import Expr, ordered
 
-_SUM, _PRODUCT, _POWER, _ATOM = range(4)
+_OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(8)
 
 _Printed = tuple[str, int]
 """Text, and how tightly it binds."""
@@ -82,9 +82,10 @@ class _Printer:
                 text = self.number(repr(node.value).removesuffix(".0"))
                 return text, _ATOM if re.fullmatch("[0-9.]+", text) else _SUM
             case "add":
-                return f"{args[0][0]} {_signed(args[1][0])}", _SUM
+                right = self.within(args[1], _SUM)
+                return f"{self.within(args[0], _SUM)} {_signed(right)}", _SUM
             case "sub":
-                return f"{args[0][0]} - {self.within(args[1], _PRODUCT)}", _SUM
+                return f"{self.within(args[0], _SUM)} - {self.within(args[1], _PRODUCT)}", _SUM
             case "mul" if node.args[0].op == "neg" and args[0][0].startswith("-"):
                 return f"{args[0][0]}{self.times}{self.within(args[1], _PRODUCT)}", _SUM
             case "mul":
@@ -102,7 +103,35 @@ class _Printer:
             case "if_less" | "if_equal":
                 # These only guard special cases, such as 0/0. The last branch is the formula.
                 return args[3]
-        return self.call(node.op, args), _ATOM
+        return self._notation(node.op, args)
+
+    def _notation(self, op: str, args: list[_Printed]) -> _Printed:
+        """What only a formula as typed has, and functions."""
+        texts = [text for text, _ in args]
+        match op:
+            case "<" | "<=" | ">" | ">=" | "==" | "!=":
+                return f" {self.word(op)} ".join(self.within(x, _SUM) for x in args), _COMPARISON
+            case "and" | "or":
+                level = _AND if op == "and" else _OR
+                return f" {self.word(op)} ".join(self.within(x, level) for x in args), level
+            case "not":
+                return f"{self.word(op)} {self.bracket(texts[0])}", _NOT
+            case "index":
+                return f"{texts[0]}[{', '.join(texts[1:])}]", _ATOM
+            case "call":
+                return texts[0] + self.bracket(", ".join(texts[1:])), _ATOM
+            case "next":
+                return f"{texts[0]}'", _ATOM
+            case "in":
+                return " in ".join(texts), _ATOM
+            case "sum":
+                return self.call(op, [self._notation("in", args[:2]), args[2]]), _ATOM
+            case "Binomial" | "Poisson":
+                return self.call(op, args[:-1]), _ATOM
+        return self.call("sum" if op == "total" else op, args), _ATOM
+
+    def word(self, op: str) -> str:
+        return op
 
     def within(self, printed: _Printed, tightness: int) -> str:
         return printed[0] if printed[1] >= tightness else self.bracket(printed[0])
@@ -133,7 +162,11 @@ class _LatexPrinter(_Printer):
         return f"\\left({text}\\right)"
 
     def name(self, name: str) -> str:
-        return latex_name(name)
+        return latex_name(name.removesuffix("'")) + "'" * name.endswith("'")
+
+    def word(self, op: str) -> str:
+        signs = {"<=": "\\le", ">=": "\\ge", "!=": "\\ne", "==": "="}
+        return signs.get(op, f"\\;\\mathrm{{{op}}}\\;" if op.isalpha() else op)
 
     def number(self, text: str) -> str:
         digits, _, exponent = text.partition("e")
@@ -150,6 +183,17 @@ class _LatexPrinter(_Printer):
             return f"\\sqrt{{{args[0][0]}}}"
         if function == "abs":
             return f"\\left|{args[0][0]}\\right|"
-        if function in ("expm1", "log1p"):
+        if function not in (
+            "exp",
+            "log",
+            "min",
+            "max",
+            "sin",
+            "cos",
+            "tan",
+            "sinh",
+            "cosh",
+            "tanh",
+        ):
             return super().call(f"\\mathrm{{{function}}}", args)
         return "\\" + super().call(function, args)

@@ -21,7 +21,7 @@ from epimap.dynamics.search.region import Box, rows_of
 from epimap.models.structure.parts import Sum
 from epimap.models.system import System
 from epimap.symbolic.derivative import KINKS
-from epimap.symbolic.expression import ordered
+from epimap.symbolic.expression import is_switch, ordered
 from epimap.symbolic.tape import Array, Mask, Tape
 from epimap.tolerances import NEUTRAL, NOISE, ROUNDING, UNDERFLOWING
 
@@ -93,8 +93,8 @@ class Point:
 
 @remembered()
 def _kinks(system: System) -> Tape:
-    nodes = (x for x in ordered(system.step.values()) if x.op in KINKS)
-    return Tape({str(i): reduce(operator.sub, node.args) for i, node in enumerate(nodes)})
+    nodes = (x for x in ordered(system.step.values()) if x.op in KINKS or is_switch(x))
+    return Tape({str(i): reduce(operator.sub, node.args[:2]) for i, node in enumerate(nodes)})
 
 
 class Curve:
@@ -136,7 +136,7 @@ class Curve:
         return self.diagram.box.margins(self.diagram.at(self.value(position)), self.state(position))
 
     def pieces(self, position: Array) -> Mask:
-        """Which side of each `min`, `max` and `abs` a period is on."""
+        """Which side of each `min`, `max`, `abs` and comparison a period is on."""
         orbits, path = self.diagram.at(self.value(position)), self.path(position)
         gaps = _kinks(orbits.system)(orbits.along(self.period) | by_name(orbits.system, path))
         return np.array([np.broadcast_to(x > 0, self.period) for x in gaps.values()], dtype=bool)

@@ -1,5 +1,6 @@
 """A model's stochastic version: whole individuals, multinomial moves and Poisson arrivals."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -14,7 +15,16 @@ from epimap.kernels.recurrence import BLOCK_LANES, Recurrence
 from epimap.models.model import Model
 from epimap.models.stages import LEAST_SHARE, MOST_INDIVIDUALS, MOST_SHARES, Exit, why_invalid
 from epimap.models.system import System
-from epimap.symbolic.expression import CLOCK, ZERO, Expr, if_less, maximum, symbol, total
+from epimap.symbolic.expression import (
+    CLOCK,
+    ZERO,
+    Expr,
+    if_less,
+    maximum,
+    symbol,
+    symbols_in,
+    total,
+)
 from epimap.symbolic.tape import Array
 
 INFECTIONS = "drawn:infections"
@@ -24,10 +34,11 @@ _DRAW_OPERATIONS = 300
 _OPERATIONS_BETWEEN_CHECKS = 2 * 10**9
 
 
-def whole_start(model: Model) -> dict[str, int]:
+def whole_start(model: Model) -> dict[str, float]:
     """The start in whole individuals. The default one is rounded, with every strain present."""
     values, system = starting_values(model), model.stated
-    start = {name: round(min(float(values[name]), 2.0**60)) for name in system.variables}
+    start = {name: min(float(values[name]), 2.0**60) for name in system.variables}
+    start |= {k: round(x) for k, x in start.items() if k not in system.random_step.assigned}
     for names in (
         system.strains.values() if model.has_default_start and model.start.defaults else ()
     ):
@@ -53,10 +64,21 @@ class Step:
         return self.amounts.operations + _DRAW_OPERATIONS * len(self.program)
 
 
-def _invalid(shares: list[Expr]) -> Expr:
+def _invalid(each: Exit) -> Expr:
     """1 unless the shares are probabilities, with a sum that is one too. NaN fails each test."""
-    fault = if_less(total(shares), MOST_SHARES, 0, 1)
-    return reduce(lambda fault, x: if_less(LEAST_SHARE, x, fault, 1), shares, fault)
+    amounts = each.doses or [share for _, share in each.shares]
+    fault = ZERO if each.doses else if_less(total(amounts), MOST_SHARES, 0, 1)
+    return reduce(lambda fault, x: if_less(LEAST_SHARE, x, fault, 1), amounts, fault)
+
+
+def _turns(each: Exit) -> Iterator[tuple[str | None, Expr, Expr]]:
+    """A multinomial draw is a binomial one for each exit, among those who are left: its target,
+    its share, and the share of the exits after it and of staying."""
+    rests = [ZERO if each.doses else maximum(each.stays, ZERO)]
+    for _, share in each.shares[:0:-1]:
+        rests.append(ZERO if each.doses else rests[-1] + maximum(share, ZERO))
+    for i, (target, share) in enumerate(each.shares):
+        yield target, each.doses[i] if each.doses else share, rests[-1 - i]
 
 
 @remembered()
@@ -65,30 +87,42 @@ def step_of(system: System, shown: tuple[Expr | str, ...]) -> Step:
     # numba takes half a second to import, which requests with no draws need not pay.
     from epimap.kernels import draws
 
-    held = {name: symbol(name) for name in (*system.variables, CLOCK)}
-    place = {name: row for row, name in enumerate(system.variables)}
+    random = system.random_step
+    held = {name: symbol(name) for name in (*system.variables, CLOCK, *random.draws)}
+    place = {name: row for row, name in enumerate(held)}
     amounts: dict[Expr, int] = {}
 
     def row(amount: Expr) -> int:
         return amounts.setdefault(amount, len(held) + len(amounts))
 
-    program: list[tuple[int, int, int, int]] = []
-    exits = {}
-    for number, stage in enumerate(system.stages):
+    program: list[tuple[int, ...]] = []
+    exits, stale = {}, set[str]()
+
+    def add(what: int, at: int = 0, amount: int = 0, rest: int = 0, infects: int = 0) -> None:
+        program.append((what, at, amount, rest, infects))
+
+    for name, draw in random.draws.items():
+        if not stale.isdisjoint(symbols_in(draw.values)):
+            add(draws.REFRESH)
+            stale.clear()
+        what = draws.BINOMIAL if draw.kind == "Binomial" else draws.POISSON
+        add(what, place[name], *map(row, draw.values))
+        stale.add(name)
+    if stale:
+        add(draws.REFRESH)
+    for number, stage in enumerate(random.stages):
         for each in stage.exits:
-            shares = [share for _, share in each.shares]
             exits[len(program)] = number, each
-            program.append((draws.LEAVE, place[each.source], row(_invalid(shares)), 0))
-            # A multinomial draw is a binomial one for each exit, among those who are left.
-            rests = [maximum(each.stays, ZERO)]
-            for share in shares[:0:-1]:
-                rests.append(rests[-1] + maximum(share, ZERO))
-            for (target, share), rest in zip(each.shares, reversed(rests), strict=False):
+            add(draws.LEAVE, place[each.source], row(_invalid(each)))
+            for target, amount, rest in _turns(each):
                 infects = target in system.infected and each.source not in system.infected
                 to = -1 if target is None else place[target]
-                program.append((draws.INFECT if infects else draws.MOVE, to, row(share), row(rest)))
-        program += [(draws.ARRIVE, place[to], row(count), 0) for to, count in stage.arrivals]
-        program.append((draws.END_STAGE, 0, 0, 0))
+                add(draws.DOSE if each.doses else draws.MOVE, to, row(amount), row(rest), infects)
+        for target, count in stage.arrivals:
+            add(draws.ARRIVE, place[target], row(count))
+        add(draws.END_STAGE)
+    for name, value in random.assigned.items():
+        add(draws.ASSIGN, place[name], row(value))
     recorded = [draws.INFECTIONS if isinstance(x, str) else row(x) for x in shown]
     updates = held | {f"amount:{row}": amount for amount, row in amounts.items()}
     return Step(
@@ -106,13 +140,16 @@ def draw_runs(
     from epimap.kernels import draws
 
     step, start = step_of(model.stated, shown), whole_start(model)
+    drawn = model.stated.random_step.draws
     if max(start.values()) > MOST_INDIVIDUALS:
         raise too_many(0)
-    function, block = step.amounts.prepared({**model.parameters, **start, CLOCK: 0}, BLOCK_LANES)
+    function, block = step.amounts.prepared(
+        {**model.parameters, **start, **dict.fromkeys([CLOCK, *drawn], 0)}, BLOCK_LANES
+    )
     counts = np.outer(np.array([*start.values()], float), np.ones(len(runs)))
     states = draws.streams(seed, runs.start, len(runs))
     records, negative = np.empty((len(shown), steps + 1, len(runs))), np.zeros(steps + 1, bool)
-    taken = steps + (INFECTIONS in shown)
+    taken = steps + bool(drawn or INFECTIONS in shown)
     stretch = max(_OPERATIONS_BETWEEN_CHECKS // (step.operations * len(runs)), 1)
     for t in range(0, steps + 1, stretch):
         checkpoint()
@@ -126,6 +163,9 @@ def draw_runs(
             raise invalid_shares(model, stage, each, block[rows, lane], when)
         if fault == draws.UNDEFINED_ARRIVALS:
             raise undefined_arrivals(model.stated.variables[step.program[instruction, 1]], when)
+        if fault == draws.INVALID_DRAW:
+            what, _, size, chance, _ = step.program[instruction]
+            raise _invalid_draw(block[[size, chance][: 1 + (what == draws.BINOMIAL)], lane], when)
         if fault == draws.TOO_MANY:
             raise too_many(when)
     return records, np.flatnonzero(negative)[:1].tolist()
@@ -134,6 +174,16 @@ def draw_runs(
 def invalid_shares(model: Model, stage: int, each: Exit, shares: Array, t: int) -> RequestError:
     at = pointer("model", "stages", stage) if model.stated.probabilities else "/model"
     return RequestError([Fault(at, why_invalid(each, shares, t))])
+
+
+def _invalid_draw(values: Array, t: int) -> RequestError:
+    name, wanted = "Poisson", "a mean of 0 or more"
+    if len(values) == 2:
+        name, wanted = "Binomial", "a whole number, and a chance between 0 and 1"
+    call = f"{name}({', '.join(f'{x:.6g}' for x in values)})"
+    return RequestError(
+        [Fault("/model", f"At step {t} the model draws {call}, which needs {wanted}.")]
+    )
 
 
 def undefined_arrivals(target: str, t: int) -> RequestError:

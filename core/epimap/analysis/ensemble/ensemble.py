@@ -57,7 +57,9 @@ class Ensemble:
         """The columns, and then how many carry the disease."""
         request, model = self.request, self.request.built
         drawn = {"new_infections": INFECTIONS} if request.draws_infections else {}
-        columns = (drawn.get(name) or model.stated.outputs[name] for name in request.columns)
+        columns = (
+            drawn.get(name) or model.stated.random_step.outputs[name] for name in request.columns
+        )
         return (*columns, total(map(symbol, model.system.infected)))
 
     @property

@@ -14,6 +14,7 @@ from epimap.models.stages import MOST_INDIVIDUALS, valid, why_invalid
 from epimap.reading.fields import Count, Number, PositiveCount
 from epimap.reading.wording import shown
 from epimap.symbolic.expression import CLOCK, constant, substitute
+from epimap.tolerances import PRECISION
 
 Level = Annotated[Number, Field(ge=0, le=1)]
 
@@ -46,12 +47,14 @@ class EnsembleRequest(OrbitRequest):
     @property
     def draws_infections(self) -> bool:
         """Whether a column is the infections that are drawn, and not a name of the user's own."""
-        return "new_infections" in {*self.columns} - self.built.own_names
+        moved = bool(self.built.stated.stages)
+        return moved and "new_infections" in {*self.columns} - self.built.own_names
 
     @property
     def counted(self) -> set[str]:
         """The columns that count individuals, and so are whole numbers."""
         names = {*self.built.stated.variables} | ({"T"} - self.built.own_names)
+        names -= self.built.stated.random_step.assigned.keys()
         return (names | {"new_infections"} if self.draws_infections else names) & {*self.columns}
 
     @property
@@ -62,10 +65,13 @@ class EnsembleRequest(OrbitRequest):
     def faults(self, limits: Limits) -> Iterator[Fault]:
         faults = [*super().faults(limits), *self._kind_faults()]
         yield from faults
-        for name, value in (self.initial or {}).items():
-            if not value.is_integer() or value > MOST_INDIVIDUALS:
+        for name, value in self.built.initial.items():
+            whole = (
+                abs(value - np.rint(value)) <= PRECISION * abs(value) and value <= MOST_INDIVIDUALS
+            )
+            if not (whole or name in self.built.stated.random_step.assigned):
                 yield Fault(
-                    pointer("initial", name),
+                    self.start_place(name),
                     f"{name} starts at {shown(value)}, but an ensemble moves whole individuals. "
                     "Send a whole number, up to 2^53.",
                 )
@@ -86,11 +92,11 @@ class EnsembleRequest(OrbitRequest):
                 f"The {self.built.reduction} system has no individuals to move. Use the full one."
             )
             yield Fault("/model/system", detail)
-        elif not self.built.stated.stages:
+        elif not (self.built.stated.stages or self.built.stated.random):
             yield Fault(
                 "/model/family",
                 "Equations do not say who moves where, which a stochastic run needs. "
-                'Write the model with the family "flows".',
+                'Write the model as "flows", or put draws such as Binomial(S, p) in it.',
             )
 
     def _share_faults(self) -> Iterator[Fault]:
@@ -101,7 +107,7 @@ class EnsembleRequest(OrbitRequest):
         start = dict.fromkeys(model.stated.variables, 0.0) | dict(model.initial)
         given = {k: constant(v) for k, v in {**model.parameters, **start, CLOCK: 0}.items()}
         for number, stage in enumerate(substitute(model.stated.stages, given)):
-            for each in stage.exits:
+            for each in (each for each in stage.exits if not each.doses):
                 shares = np.array([share.value for _, share in each.shares])
                 known = all(share.op == "constant" for _, share in each.shares)
                 if known and start[each.source] and not valid(shares):

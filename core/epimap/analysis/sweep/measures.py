@@ -184,7 +184,7 @@ def _nulled(values: NDArray[Any], usable: NDArray[np.bool_]) -> NDArray[Any]:
 def _out_of_range(request: SweepRequest, varied: Values, start: Values) -> Any:
     bad = np.isnan(start.get(EXISTS, 0)) | np.zeros(len(next(iter(varied.values()))), dtype=bool)
     for name in request.varied_parameters():
-        bad |= np.logical_not(request.model.admits(name, varied[name]))
+        bad |= np.logical_not(request.spec.admits(name, varied[name], request.varied_parameters()))
     for name in request.varied_initial() if request.built.stated.nonnegative else ():
         bad |= varied[initial_name(name)] < 0
     return bad

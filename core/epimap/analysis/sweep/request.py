@@ -140,11 +140,14 @@ class SweepRequest(OrbitRequest):
     def result_bytes(self) -> int:
         return self.points * (8 * self.numbers_per_point + 1) + 8 * sum(self.shape)
 
+    def named_to_vary(self) -> list[str]:
+        return [axis.parameter for axis in self.axes if axis.parameter]
+
     def varied_parameters(self) -> dict[str, str]:
         return {
             axis.parameter: pointer("axes", index, "parameter")
             for index, axis in enumerate(self.axes)
-            if axis.parameter is not None and not self.model.why_unknown(axis.parameter)
+            if axis.parameter is not None and not self.spec.why_unknown(axis.parameter)
         }
 
     def samples_of(self, name: str) -> tuple[float, ...]:
@@ -177,7 +180,7 @@ class SweepRequest(OrbitRequest):
                 yield Fault(pointer("axes", index), f"{shown(axis.name)} is on two axes. Keep one.")
             seen.add((axis.parameter, axis.initial))
             name = axis.parameter
-            if name is not None and (not at_fault or self.model.why_unknown(name)):
+            if name is not None and (not at_fault or self.spec.why_unknown(name)):
                 yield from self.parameter_faults(name, pointer("axes", index, "parameter"))
 
     def _measure_faults(self) -> Iterator[Fault]:

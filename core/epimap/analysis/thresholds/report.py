@@ -91,7 +91,10 @@ def _elasticities(model: Model, strains: Mapping[str, Reproduction]) -> dict[str
         return {}
     leaders = [strains[name] for name in strongest(strains) if 0 < strains[name].R0 < math.inf]
     found: dict[str, float | None] = {}
-    for name in model.parameters:
+    structure = model.system.structure
+    # A closed population's size is its start's, whose own slopes are not followed.
+    through_start = model.start_parameters if structure.closed or structure.conserved else ()
+    for name in (name for name in model.parameters if name not in through_start):
         each = [leader.elasticities.get(name, 0.0) for leader in leaders]
         agreed = each and all(
             math.isclose(x, each[0], rel_tol=SAME, abs_tol=CANCELLED) for x in each

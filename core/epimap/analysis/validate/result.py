@@ -1,7 +1,7 @@
 """A model as Epimap understood it."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from epimap.notices import Warnings
 from epimap.symbolic.printing import Formula
@@ -58,3 +58,13 @@ class Description:
     initial: dict[str, float | None]
     """The state at step 0."""
     warnings: Warnings
+    text: str
+    """The model and its start as text, which can be sent back as `model`."""
+    model: dict[str, Any]
+    """The same as JSON."""
+    infected: list[str]
+    """The infected compartments, given or inferred."""
+    new_infections: dict[str, str]
+    """The newly infected part of each next value, given or inferred; empty for flows."""
+    missing: list[str]
+    """The parameters of a text that still need values. The structure is then a guess."""

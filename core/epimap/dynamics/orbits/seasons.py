@@ -100,6 +100,11 @@ def schedule_notices(model: Model) -> Iterator[Notice]:
             f"The answer is for the long run, with {listed(ended)} at the schedule's last value."
         )
         yield Notice("scheduled", message, model.last_change)
+    elif model.switches and model.last_change:
+        message = (
+            "The answer is for the long run, after the last of the conditions on t has changed."
+        )
+        yield Notice("scheduled", message, model.last_change)
 
 
 def after_schedules(model: Model) -> Model:

@@ -77,16 +77,27 @@ class CatalogueModel(ModelSpec):
     def _count(self) -> int:
         return self.patches or 2 if self.family == "sis_patches" else self.strains
 
+    def _closing(self, names: Collection[str]) -> dict[str, float]:
+        """With no births and no deaths among `names`, the population is closed."""
+        vital = {*_RECRUITMENT_PARAMETERS, *_SURVIVAL}
+        closed = self.recruitment == "constant" and vital.isdisjoint(split(x)[0] for x in names)
+        return {"recruits": 0.0, "death_rate": 0.0} if closed else {}
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        return self.parameters | self._closing([*self.parameters, *self.schedules])
+
     def source(self, varied: Collection[str] = ()) -> CatalogueMap:
         moving = {*varied, *self.schedules}
         names = {*self.parameters, *moving}
         live = {split(name)[0] for name in names if name in moving or self.parameters[name]}
+        names |= self._closing(names).keys()
         idle = {"disease_death_rate", "prevalence_exponent"} - live
         names = {name for name in names if split(name)[0] not in idle}
         options = (self.family, self.recruitment, self.incidence, self.escape, self._count)
         return CatalogueMap(*options, self.system, frozenset(names))
 
-    def admits(self, name: str, value: Any) -> Any:
+    def admits(self, name: str, value: Any, varied: Collection[str] = ()) -> Any:
         return PARAMETERS[split(name)[0]].admits(value)
 
     def why_out_of_range(self, name: str, value: float) -> str:
@@ -115,7 +126,7 @@ class CatalogueModel(ModelSpec):
         places = {**varied, **timed, **places}
         yield from self._unused(places)
         yield from self._doubled(places, varied)
-        yield from self._missing(places)
+        yield from self._missing([*places, *self._closing(places)])
         yield from self._irreducible(places, {**varied, **timed})
         for name, place in timed.items():
             schedule = self.schedules[name]

@@ -1,18 +1,21 @@
 """A model that the user wrote, as equations or as flows, made into a system."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from graphlib import TopologicalSorter
 from typing import Literal
 
 from epimap.caches import cached_property
-from epimap.language.formula import parse
+from epimap.language.formula import DRAWS
+from epimap.language.meaning import arithmetic, mean_of
 from epimap.language.naming import Names
-from epimap.models.stages import Exit, Stage, after, expected
+from epimap.models.stages import Draw, Exit, RandomStep, Stage, after, expected
 from epimap.models.structure.parts import Structure
 from epimap.models.system import Start, System, initial_name
+from epimap.notices import Notice
 from epimap.symbolic.expression import (
+    CLOCK,
+    ONE,
     ZERO,
     Expr,
     dependents,
@@ -21,15 +24,15 @@ from epimap.symbolic.expression import (
     if_equal,
     minimum,
     ordered,
-    rebuilt,
     saturation,
+    substitute,
     symbol,
     total,
 )
-from epimap.symbolic.rewriting import keeping_digits, never_just_below_zero, with_limits
+from epimap.symbolic.rewriting import never_just_below_zero, with_limits
 from epimap.tolerances import CANCELLED
 
-Formulas = tuple[tuple[str, str], ...]
+Formulas = tuple[tuple[str, Expr], ...]
 Amount = Literal["rate", "probability", "count"]
 
 
@@ -38,58 +41,47 @@ class Move:
     source: str | None
     target: str | None
     kind: Amount
-    formula: str
+    formula: Expr
+    place: tuple[str | int, ...] = ()
+    """In the request's model."""
 
 
 @dataclass(frozen=True)
 class TypedMap:
-    """Everything about a valid model but its parameters' values."""
+    """Everything about a valid model but its parameters' values. Formulas are as typed, with
+    their groups written out."""
 
     compartments: tuple[str, ...]
+    """With the lags last."""
     parameters: frozenset[str]
     definitions: Formulas
+    """Each after those that it uses. One named S' is the next value of S."""
     infected: tuple[str, ...]
     equations: Formulas = ()
     new_infections: Formulas = ()
     stages: tuple[tuple[Move, ...], ...] = ()
+    lags: tuple[tuple[str, str], ...] = ()
+    """Each compartment that stands for a lag, and what it holds the last value of."""
+    members: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    """The members' names, for each compartment and definition that has a group."""
+    notices: tuple[Notice, ...] = ()
 
     @cached_property
     def names(self) -> Names:
         return Names([*self.compartments, *sorted(self.parameters), *dict(self.definitions)])
 
-    def needs(self) -> dict[str, list[str]]:
-        """The definitions that each definition uses."""
-        defined = dict(self.definitions)
-        meanings = {k: map(self.names.meaning, parse(v).names) for k, v in defined.items()}
-        return {
-            k: [x.name for x in used if x and x.name in defined] for k, used in meanings.items()
-        }
-
     @cached_property
-    def defined(self) -> dict[str, Expr]:
-        """Each definition, in terms of compartments and parameters."""
-        texts, defined = dict(self.definitions), dict[str, Expr]()
-        for name in TopologicalSorter(self.needs()).static_order():
-            defined[name] = self._read(texts[name], defined)
-        return defined
-
-    def read(self, text: str) -> Expr:
-        return self._read(text, self.defined)
-
-    def _read(self, text: str, defined: Mapping[str, Expr]) -> Expr:
-        def rule(node: Expr) -> Expr:
-            if node.op != "symbol":
-                return keeping_digits(node)
-            meaning = self.names.meaning(node.name) or node
-            return defined.get(meaning.name, meaning)
-
-        return rebuilt(parse(text).expression, rule)
+    def means(self) -> "Reading":
+        return Reading(self, mean_of)
 
     def as_typed(self) -> tuple[dict[str, Expr], dict[str, Expr]]:
         """The equations and the definitions, with no name replaced by what it stands for."""
-        definitions = {name: parse(text).expression for name, text in self.definitions}
+        definitions = {
+            name: x for name, x in self.definitions if name.rstrip("'") not in self.compartments
+        }
+        lags = {lag: symbol(name) for lag, name in self.lags}
         if self.equations:
-            return {name: parse(text).expression for name, text in self.equations}, definitions
+            return dict(self.equations) | lags, definitions
 
         def named(stem: str, value: Expr) -> Expr:
             while self.names.meaning(stem):
@@ -99,52 +91,113 @@ class TypedMap:
 
         held = {name: symbol(name) for name in self.compartments}
         for number, moves in enumerate(self.stages, 1):
-            rates = _total_rates(moves, [parse(move.formula).expression for move in moves])
+            amounts = [move.formula for move in moves]
+            rates = _total_rates(moves, amounts)
             rates = {k: named(f"leaving_{k}_{number}", x) for k, x in rates.items()}
-            held = after(_stage(moves, [parse(x.formula).expression for x in moves], rates), held)
+            held = after(_stage(moves, amounts, rates, held), held)
             if number < len(self.stages):
                 held = {
                     k: named(f"{k}_after_{number}", x) if x.args else x for k, x in held.items()
                 }
-        return held, definitions
+        return held | lags, definitions
+
+
+class Reading:
+    """A map's formulas as arithmetic on its compartments and parameters."""
+
+    def __init__(self, typed: TypedMap, draw: Callable[..., Expr]) -> None:
+        self._typed, self._draw = typed, draw
+        self.defined: dict[str, Expr] = {}
+        for name, formula in typed.definitions:
+            self.defined[name] = self.read(formula)
+
+    def read(self, formula: Expr) -> Expr:
+        return arithmetic(formula, self._leaf, self._draw)
+
+    def _leaf(self, node: Expr) -> Expr:
+        meaning = (node.op == "symbol" and self._typed.names.meaning(node.name)) or node
+        return self.defined.get(meaning.name, meaning)
+
+    @cached_property
+    def assigned(self) -> dict[str, Expr]:
+        """The next values of the compartments that no flow moves."""
+        formulas = [*self._typed.equations, *((k, symbol(x)) for k, x in self._typed.lags)]
+        return {name: self.read(formula) for name, formula in formulas}
+
+    @cached_property
+    def amounts(self) -> list[list[Expr]]:
+        stages = self._typed.stages
+        read = {x: self.read(x) for x in {move.formula for moves in stages for move in moves}}
+        fragile = _sometimes_undefined(read.values(), self._typed.compartments)
+        return [[_moving_no_one(x, read[x.formula], fragile) for x in moves] for moves in stages]
+
+    @cached_property
+    def stages(self) -> tuple[Stage, ...]:
+        stages, held = [], {name: symbol(name) for name in self._typed.compartments}
+        for moves, own in zip(self._typed.stages, self.amounts, strict=True):
+            stages.append(
+                _leaving_none_negative(_stage(moves, own, _total_rates(moves, own), held))
+            )
+            held = after(stages[-1], held)
+        return tuple(stages)
+
+    def outputs(self, new_infections: Mapping[str, Expr]) -> dict[str, Expr]:
+        typed = self._typed
+        new = with_limits(new_infections, typed.infected)
+        shown = {"new_infections": total(new.values())} if new else {}
+        named = {name: x for name, x in self.defined.items() if not name.endswith("'")}
+        named |= {name: symbol(name) for name in typed.compartments}
+        return (
+            shown | {stem: total(named[x] for x in names) for stem, names in typed.members} | named
+        )
 
 
 def typed_system(typed: TypedMap) -> System:
     """The map as it is stated. Each infected compartment is a strain until structure is found."""
-    state, infected = {name: symbol(name) for name in typed.compartments}, typed.infected
-    read = {move.formula: typed.read(move.formula) for moves in typed.stages for move in moves}
-    fragile = _sometimes_undefined(read.values(), state)
-    amounts = [
-        [_moving_no_one(move, read[move.formula], fragile) for move in moves]
-        for moves in typed.stages
-    ]
-    stages = [
-        _leaving_none_negative(_stage(moves, own, _total_rates(moves, own)))
-        for moves, own in zip(typed.stages, amounts, strict=True)
-    ]
-    if stages:
-        step, new = expected(stages, state, infected)
-    else:
-        step = {name: typed.read(text) for name, text in typed.equations}
-        new = {name: typed.read(text) for name, text in typed.new_infections}
-    shown = {"new_infections": total(with_limits(new, infected).values())} if new else {}
+    state, infected, means = {x: symbol(x) for x in typed.compartments}, typed.infected, typed.means
+    step, new = expected(means.stages, state, infected)
+    if not means.stages:
+        new = {name: means.read(formula) for name, formula in typed.new_infections}
     return System(
-        step=step,
+        step=step | means.assigned,
         columns=state,
-        outputs=shown | typed.defined | state,
+        outputs=means.outputs(new),
         start=partial(_start, typed),
         structure=Structure({name: (name,) for name in infected}),
         new_infections=dict.fromkeys(infected, ZERO) | new if new else None,
-        nonnegative=state if infected or stages else {},
-        stages=tuple(stages),
-        probabilities=_margins(typed, amounts),
+        nonnegative=state if infected or means.stages else {},
+        stages=means.stages,
+        probabilities=_margins(typed, means.amounts),
         one_sided=True,
+        random=_random(typed),
     )
+
+
+def _random(typed: TypedMap) -> RandomStep | None:
+    """Where a stochastic run needs more than the stages."""
+    draws: dict[str, Draw] = {}
+
+    def draw(kind: str, tag: int, *values: Expr) -> Expr:
+        draws[f"draw:{tag}"] = Draw(kind, values)
+        return symbol(f"draw:{tag}")
+
+    formulas = [x for _, x in (*typed.definitions, *typed.equations)]
+    formulas += [move.formula for moves in typed.stages for move in moves]
+    if not (typed.lags and typed.stages) and not any(x.op in DRAWS for x in ordered(formulas)):
+        return None
+    drawn = Reading(typed, draw)
+    stages, assigned = drawn.stages, drawn.assigned
+    outputs = drawn.outputs({name: drawn.read(x) for name, x in typed.new_infections})
+    return RandomStep(draws, stages, assigned, outputs)
 
 
 def _start(typed: TypedMap, start: Start) -> dict[str, Expr]:
     state = dict.fromkeys(typed.compartments, ZERO)
-    return state | {name: symbol(initial_name(name)) for name in start.named}
+    state |= {name: symbol(initial_name(name)) for name in start.named} | dict(start.formulas)
+    # Before step 0 everything is as it is at the start.
+    for lag in (lag for lag, _ in typed.lags if lag not in start.named):
+        state[lag] = substitute(typed.means.assigned[lag], state | {CLOCK: ZERO})
+    return state
 
 
 def _by_source(
@@ -166,10 +219,18 @@ def _total_rates(moves: Sequence[Move], amounts: Sequence[Expr]) -> dict[str, Ex
     }
 
 
-def _stage(moves: Sequence[Move], amounts: Sequence[Expr], rates: Mapping[str, Expr]) -> Stage:
+def _stage(
+    moves: Sequence[Move],
+    amounts: Sequence[Expr],
+    rates: Mapping[str, Expr],
+    held: Mapping[str, Expr],
+) -> Stage:
     exits = []
     for source, group in _by_source(moves, amounts).items():
         first, amount = group[0]
+        if first.kind == "count":
+            exits.append(_doses(source, group, held[source]))
+            continue
         if first.kind == "probability":
             stays, shares = 1 - total(p for _, p in group), [(x.target, p) for x, p in group]
         elif source in rates:
@@ -180,6 +241,15 @@ def _stage(moves: Sequence[Move], amounts: Sequence[Expr], rates: Mapping[str, E
         exits.append(Exit(source, stays, tuple(shares)))
     pairs = zip(moves, amounts, strict=True)
     return Stage(tuple(exits), tuple((x.target, n) for x, n in pairs if x.target and not x.source))
+
+
+def _doses(source: str, group: Sequence[tuple[Move, Expr]], present: Expr) -> Exit:
+    """So many move by each flow in turn, or all that are left."""
+    left, shares = ONE, []
+    for move, count in group:
+        shares.append((move.target, if_equal(count, 0, 0, minimum(count / present, left))))
+        left -= shares[-1][1]
+    return Exit(source, left, tuple(shares), tuple(count for _, count in group))
 
 
 def _sometimes_undefined(amounts: Collection[Expr], compartments: Collection[str]) -> set[Expr]:

@@ -1,25 +1,38 @@
 """Users' own models as a request states them, and the faults they can have."""
 
+import math
+import operator
+import re
 from abc import abstractmethod
-from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
-from graphlib import CycleError, TopologicalSorter
+from itertools import islice
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
 
-from epimap.errors import Fault, pointer
-from epimap.language.formula import FormulaError, TooDeepError, UnknownFunctionError, parse
-from epimap.language.naming import LONGEST_NAME, Names, is_name
+from epimap.caches import cached_property
+from epimap.errors import Fault, RequestError, pointer
+from epimap.language.formula import NAME, FormulaError, TooDeepError, parse
+from epimap.language.groups import GroupError, Groups
+from epimap.language.naming import LONGEST_NAME, is_name
 from epimap.limits import Limits
 from epimap.models.model import system_of
-from epimap.models.spec import ModelSpec
-from epimap.models.typed.map import Amount, Move, TypedMap
-from epimap.reading.fields import Fields, choice, read_number
+from epimap.models.spec import ModelSpec, StartValues
+from epimap.models.typed.flattening import (
+    FlowText,
+    Path,
+    Statements,
+    flattened,
+    formula_fault,
+    groups_of,
+    not_a_name,
+)
+from epimap.models.typed.map import Amount, TypedMap
+from epimap.models.typed.values import Value, by_member, number_of, start_of
+from epimap.notices import Notice
+from epimap.reading.fields import Fields, choice, read_count, read_number, refusal
 from epimap.reading.wording import listed, shown, suggestion
-from epimap.symbolic.expression import Expr, cost, ordered
-
-Path = tuple[str | int, ...]
+from epimap.symbolic.expression import cost, ordered
 
 
 def _as_text(value: object) -> object:
@@ -27,40 +40,128 @@ def _as_text(value: object) -> object:
     return repr(read_number(value)) if is_number else value
 
 
-Formula = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
-_MOST_NAMES = 1024
+def _read_members(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        if not 1 <= (count := read_count(value)) <= _MOST_MEMBERS:
+            raise refusal(f"is {shown(value)}; a group has 1 to {_MOST_MEMBERS} members.")
+        return count
+    names = [str(x) for x in value[: _MOST_MEMBERS + 1]]
+    fine = all(
+        re.fullmatch(rf"{NAME}|0|[1-9][0-9]{{0,8}}", x) and len(x) <= LONGEST_NAME for x in names
+    )
+    if not (fine and 1 <= len({*names}) == len(names) <= _MOST_MEMBERS):
+        raise refusal(f"must list 1 to {_MOST_MEMBERS} different names or whole numbers.")
+    return names
+
+
+FormulaText = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
+Members = Annotated[int | list[str], BeforeValidator(_read_members)]
+_MOST_NAMES, _MOST_MEMBERS, _MOST_GROUPS = 1024, 512, 8
+
+
+def _unless_empty(longest: int) -> Any:
+    """Left out of a stored request that does not use it, whose fingerprint is then as it was."""
+    return Field(default_factory=dict, max_length=longest, exclude_if=operator.not_)
 
 
 class TypedSpec(ModelSpec):
-    definitions: dict[str, Formula] = Field(default_factory=dict, max_length=_MOST_NAMES)
+    parameters: dict[str, Value] = Field(default_factory=dict)  # type: ignore[assignment]
+    """Send the parameters by name: numbers, formulas of the others, or lists for a group."""
+    definitions: dict[str, FormulaText] = Field(default_factory=dict, max_length=_MOST_NAMES)
     """Names for parts of formulas, as in {"N": "S + I"}. Left out, there are none."""
     infected: list[str] = Field(default_factory=list, max_length=_MOST_NAMES)
     """The infected compartments. Left out, there are no thresholds and no `persists`."""
+    groups: dict[str, Members] = _unless_empty(_MOST_GROUPS)
+    """Each group's members, or how many it has, as in {"age": 16}. Left out, there are none."""
+    initial: dict[str, Value] = _unless_empty(_MOST_NAMES)
+    """The model's own start, over which the request's wins. Left out, it has none."""
 
     @abstractmethod
-    def declared(self) -> list[tuple[str, Path]]:
-        """Each compartment, and where the request names it."""
+    def _map_statements(self) -> dict[str, Any]: ...
 
-    def formulas(self) -> Iterator[tuple[Path, str]]:
-        return ((("definitions", name), text) for name, text in self.definitions.items())
+    @cached_property
+    def _plain(self) -> dict[str, float]:
+        numbers = {name: number_of(x) for name, x in self.parameters.items() if "[" not in name}
+        return {name: x for name, x in numbers.items() if x is not None}
+
+    def statements(self, varied: Collection[str] = ()) -> Statements:
+        given = {k: x for k, x in self.parameters.items() if k not in self._plain}
+        taken = {*self.definitions, *self._own_compartments()}
+        moving = [
+            name for name in (*self.schedules, *varied) if is_name(name) and name not in taken
+        ]
+        return Statements(
+            tuple(
+                (k, tuple(x if isinstance(x, list) else map(str, range(1, x + 1))))
+                for k, x in self.groups.items()
+            ),
+            tuple(dict.fromkeys([*self._plain, *moving])),
+            tuple(name for name, x in given.items() if isinstance(x, list)),
+            tuple(self.schedules),
+            tuple(
+                (k, str(x)) for k, x in given.items() if not isinstance(x, list) and k not in moving
+            ),
+            tuple(self.definitions.items()),
+            tuple(self.infected),
+            tuple((k, x) for k, x in self.initial.items() if isinstance(x, str) and self.groups),
+            **self._map_statements(),
+        )
 
     @abstractmethod
-    def source(self, varied: Collection[str] = ()) -> TypedMap: ...
+    def _own_compartments(self) -> Collection[str]:
+        """As the request writes them."""
 
-    def admits(self, name: str, value: Any) -> Any:
-        return (value >= 0) & (value <= 1) if name in self._probabilities(name) else True
+    def source(self, varied: Collection[str] = ()) -> TypedMap:
+        return flattened(self.statements(varied))
+
+    @cached_property
+    def numbers(self) -> dict[str, float]:
+        lists = {k: x for k, x in self.parameters.items() if isinstance(x, list)}
+        found: dict[str, float] = {}
+        groups = groups_of(self.statements()) if lists else Groups({})
+        for stem, value in lists.items():
+            try:
+                found |= by_member(groups, stem, value)
+            except GroupError as error:
+                raise RequestError(
+                    [Fault(pointer("model", "parameters", stem), error.detail)]
+                ) from None
+        return found | self._plain
+
+    def start(
+        self, initial: Mapping[str, Any], varied: Collection[str], starts: Collection[str]
+    ) -> StartValues:
+        if not (self.initial or self.groups) and all(
+            isinstance(x, float) for x in initial.values()
+        ):
+            return super().start(initial, varied, starts)
+        given: list[tuple[Path, str, Any]] = []
+        # A member's own start wins over its group's.
+        for path, entries in ((("model", "initial"), self.initial), (("initial",), initial)):
+            given += sorted(
+                ((path, k, x) for k, x in entries.items()), key=lambda x: not isinstance(x[2], list)
+            )
+        return start_of(self.source(varied), groups_of(self.statements(varied)), given, starts)
+
+    def notices(self, varied: Collection[str]) -> list[Notice]:
+        return list(self.source(varied).notices)
+
+    def admits(self, name: str, value: Any, varied: Collection[str] = ()) -> Any:
+        return (value >= 0) & (value <= 1) if name in self._probabilities(varied) else True
 
     def why_out_of_range(self, name: str, value: float) -> str:
         return _no_probability(f"{name} is a probability, and it", value)
 
-    def _probabilities(self, *varied: str) -> Collection[str]:
+    def _probabilities(self, varied: Collection[str]) -> Collection[str]:
         """The parameters that are probabilities."""
-        return ()
+        source = self.source(varied)
+        moves = (x for stage in source.stages for x in stage if x.kind == "probability")
+        return sorted({source.means.read(x.formula).name for x in moves} & source.parameters)
 
     def why_unknown(self, name: str) -> str | None:
-        if name in self.definitions or name in dict(self.declared()):
+        if name in self.definitions or name in self._own_compartments():
             return f"{name} is not a parameter. {suggestion(name, self.parameters)}"
-        return None if is_name(name) else _not_a_name(name)
+        return None if is_name(name) else not_a_name(name)
 
     def faults(self, varied: Mapping[str, str]) -> Iterator[Fault]:
         yield from super().faults(varied)
@@ -71,89 +172,60 @@ class TypedSpec(ModelSpec):
             advice = suggestion(name, system.parameters)
             detail = f"No formula uses {shown(name)}, so its schedule has no effect. {advice}"
             yield Fault(pointer("model", "schedules", name), detail)
+        for name in (name for name, x in self._plain.items() if not math.isfinite(x)):
+            yield Fault(pointer("model", "parameters", name), f"{name} has no finite value.")
 
     def fatal_faults(self, varied: Mapping[str, str], limits: Limits) -> Iterator[Fault]:
         # Each check relies on those before it, and the first ones bound the work of the rest.
-        checks = (
-            self._size_faults(limits),
-            self._meaning_faults(varied, limits),
-            self._circles(varied),
-            self._growth_faults(varied, limits),
-        )
-        for check in checks:
-            if (first := next(check, None)) is not None:
-                yield first
-                yield from check
-                return
+        for check in (self._size_faults, self._syntax_faults, self._map_faults):
+            if faults := list(islice(check(varied, limits), _MOST_NAMES)):
+                return iter(faults)
+        return iter(())
 
-    def _size_faults(self, limits: Limits) -> Iterator[Fault]:
-        count, fewer = len(self.declared()), "Use fewer."
+    def _texts(self) -> Iterator[tuple[Path, str]]:
+        keyed = {"parameters": self.parameters, "initial": self.initial}
+        yield from (
+            ((field, k), x)
+            for field, given in keyed.items()
+            for k, x in given.items()
+            if isinstance(x, str)
+        )
+        yield from ((("definitions", name), text) for name, text in self.definitions.items())
+
+    def _size_faults(self, varied: Collection[str], limits: Limits) -> Iterator[Fault]:
+        count, fewer = len(self._own_compartments()), "Use fewer."
         yield from limits.check("max_compartments", count, "compartments", "/model", fewer)
-        for path, text in self.formulas():
+        for path, text in self._texts():
             at, advice = pointer("model", *path), "Name its parts in definitions."
             yield from limits.check("max_formula_length", len(text), "characters", at, advice)
         # No operation takes ten characters to write, and each formula leads to one.
-        lengths = [len(text) for _, text in self.formulas()]
+        lengths = [len(text) for _, text in self._texts()]
         least = max(sum(lengths) // 10 + len(self.parameters), len(lengths))
         yield from limits.check("max_model_size", least, "operations or more", "/model", fewer)
 
-    def _meaning_faults(self, varied: Mapping[str, str], limits: Limits) -> Iterator[Fault]:
-        yield from self._name_faults()
-        yield from self._compartment_faults()
-        names = Names([*dict(self.declared()), *self.values, *varied, *self.definitions])
-        for path, text in self.formulas():
+    def _syntax_faults(self, varied: Collection[str], limits: Limits) -> Iterator[Fault]:
+        for name in (name for name in self.groups if not is_name(name)):
+            yield Fault(pointer("model", "groups", name), not_a_name(name))
+        for path, text in self._texts():
             try:
-                used = parse(text, limits.max_formula_depth).names
-                unknown = [name for name in used if not names.meaning(name)][:5]
-                found = [(used[name], names.why_unknown(name)) for name in unknown]
+                parse(text, limits.max_formula_depth)
             except TooDeepError as error:
-                limit = limits.describe("max_formula_depth")
-                found = [(error.column, f"{error.detail}; {limit}. Name parts in definitions.")]
-            except UnknownFunctionError as error:
-                found = [(error.column, error.explained(is_name=bool(names.meaning(error.name))))]
+                detail = f"{error.detail}; {limits.describe('max_formula_depth')}."
+                yield formula_fault(path, error.column, f"{detail} Name parts in definitions.")
             except FormulaError as error:
-                found = [(error.column, error.detail)]
-            place = ".".join(str(key)[:LONGEST_NAME] for key in path)
-            for column, detail in found:
-                yield Fault(pointer("model", *path), f"{place}, column {column}: {detail}")
+                yield formula_fault(path, error.column, error.detail)
 
-    def _name_faults(self) -> Iterator[Fault]:
-        places = self.declared() + [(name, ("parameters", name)) for name in self.parameters]
-        places += [(name, ("definitions", name)) for name in self.definitions]
-        seen: dict[str, Path] = {}
-        for name, path in places:
-            if not is_name(name):
-                yield Fault(pointer("model", *path), _not_a_name(name))
-            elif name in seen:
-                detail = f"{name} is already in {seen[name][0]}. A name can stand for one thing."
-                yield Fault(pointer("model", *path), detail)
-            seen.setdefault(name, path)
-
-    def _compartment_faults(self) -> Iterator[Fault]:
-        for index, name in enumerate(self.infected):
-            yield from self._known(name, "infected", index)
-        for name in (name for name, count in Counter(self.infected).items() if count > 1):
-            yield Fault("/model/infected", f"{shown(name)} is in infected twice. Send it once.")
-
-    def _known(self, name: str | None, *path: str | int) -> Iterator[Fault]:
-        known = dict(self.declared())
-        if name is not None and name not in known:
-            detail = f"Unknown compartment {shown(name)}. {suggestion(name, known)}"
-            yield Fault(pointer("model", *path), detail)
-
-    def _circles(self, varied: Collection[str]) -> Iterator[Fault]:
+    def _map_faults(self, varied: Collection[str], limits: Limits) -> Iterator[Fault]:
         try:
-            TopologicalSorter(self.source(varied).needs()).prepare()
-        except CycleError as error:
-            circle = error.args[1][::-1]
-            yield Fault(
-                pointer("model", "definitions", circle[0]),
-                f"The definitions go in a circle: {' needs '.join(circle[:12])}. "
-                "A value from the step before needs a compartment of its own.",
-            )
-
-    def _growth_faults(self, varied: Collection[str], limits: Limits) -> Iterator[Fault]:
-        system = system_of(self.source(varied))
+            source, _ = self.source(varied), self.numbers
+        except RequestError as error:
+            yield from error.faults
+            return
+        count, unit = len(source.compartments), "compartments, with members and lags"
+        if faults := [*limits.check("max_compartments", count, unit, "/model", "Use fewer.")]:
+            yield from faults
+            return
+        system = system_of(source)
         size = cost(ordered([*system.step.values(), *system.outputs.values()]))
         yield from limits.check("max_model_size", size, "operations", "/model", "Simplify it.")
 
@@ -163,49 +235,30 @@ def _no_probability(subject: str, value: float) -> str:
     return f"{subject} is {shown(value)}; it must be between 0 and 1.{advice}"
 
 
-def _not_a_name(text: str) -> str:
-    return (
-        f"{shown(text)} cannot be a name. Use up to {LONGEST_NAME} letters, digits and _, "
-        "starting with a letter."
-    )
-
-
 class EquationsModel(TypedSpec):
     """Any map, as a formula for each compartment's next value."""
 
-    family: Annotated[Literal["equations"], choice(Literal["equations"])]
+    family: Annotated[Literal["equations"], choice(Literal["equations"])] = "equations"
     """Says that the model is written as equations."""
-    equations: Annotated[dict[str, Formula], Field(min_length=1)]
+    equations: Annotated[dict[str, FormulaText], Field(min_length=1)]
     """Send each compartment's next value, as in {"x": "r*x*(1 - x)"}."""
-    new_infections: dict[str, Formula] = Field(default_factory=dict)
+    new_infections: dict[str, FormulaText] = Field(default_factory=dict)
     """The newly infected part of each infected compartment's next value. Left out, R0 is null."""
 
-    def declared(self) -> list[tuple[str, Path]]:
-        return [(name, ("equations", name)) for name in self.equations]
+    def _own_compartments(self) -> Collection[str]:
+        return self.equations
 
-    def formulas(self) -> Iterator[tuple[Path, str]]:
+    def _map_statements(self) -> dict[str, Any]:
+        return {x: tuple(getattr(self, x).items()) for x in ("equations", "new_infections")}
+
+    def _texts(self) -> Iterator[tuple[Path, str]]:
         yield from ((("equations", name), text) for name, text in self.equations.items())
-        yield from super().formulas()
+        yield from super()._texts()
         yield from ((("new_infections", k), text) for k, text in self.new_infections.items())
-
-    def source(self, varied: Collection[str] = ()) -> TypedMap:
-        return TypedMap(
-            tuple(self.equations),
-            frozenset([*self.values, *varied]) - {*self.equations, *self.definitions},
-            tuple(self.definitions.items()),
-            tuple(self.infected),
-            equations=tuple(self.equations.items()),
-            new_infections=tuple(self.new_infections.items()),
-        )
-
-    def _compartment_faults(self) -> Iterator[Fault]:
-        yield from super()._compartment_faults()
-        for name in self.new_infections:
-            yield from self._known(name, "new_infections", name)
 
 
 class Flow(Fields):
-    """A move with a `rate` or a `probability`, or a `count` of arrivals."""
+    """A move with a `rate`, a `probability` or a `count`, or a `count` of arrivals."""
 
     model_config = ConfigDict(serialize_by_alias=True)
 
@@ -213,12 +266,12 @@ class Flow(Fields):
     """Left out for arrivals."""
     to: str | None = None
     """Left out for deaths."""
-    rate: Formula | None = None
+    rate: FormulaText | None = None
     """Per step: a share 1 − exp(−rate) moves. Left out for a probability or a count."""
-    probability: Formula | None = None
+    probability: FormulaText | None = None
     """The share that moves in a step, from 0 to 1. Left out for a rate or a count."""
-    count: Formula | None = None
-    """How many arrive in a step. Left out for a move."""
+    count: FormulaText | None = None
+    """How many arrive or move in a step, or all that are there. Left out for a share."""
 
     @property
     def amounts(self) -> dict[Amount, str]:
@@ -230,85 +283,60 @@ class Flow(Fields):
         if len(self.amounts) != 1:
             has = listed(self.amounts) or "none"
             return f"A flow has one of rate, probability and count; this one has {has}."
-        if self.count is not None and (self.source is not None or self.to is None):
-            return 'A count is for arrivals: it has "to" and no "from". A move has a rate.'
         if self.count is None and self.source is None:
             return 'A rate or probability needs "from". For arrivals, send a count.'
-        if self.source == self.to:
-            return "The flow leads back to its own compartment. Those who do not leave stay."
-        return None
+        return 'A count needs "from", "to" or both.' if self.source is self.to is None else None
 
 
 class FlowsModel(TypedSpec):
     """Stages of moves between compartments. Each stage moves those that the one before left."""
 
-    family: Annotated[Literal["flows"], choice(Literal["flows"])]
+    family: Annotated[Literal["flows"], choice(Literal["flows"])] = "flows"
     """Says that the model is written as flows."""
-    compartments: Annotated[list[str], Field(min_length=1)]
-    """Send the compartments' names, as in ["S", "I"]."""
+    compartments: list[str] = Field(default_factory=list)
+    """Their names, in the order for replies. Left out, they are those that the flows name."""
     stages: Annotated[
         list[Annotated[list[Flow], Field(max_length=4096)]], Field(min_length=1, max_length=64)
     ]
     """Send a list of stages, each a list of flows such as {"from": "I", "to": "S", "rate": 1}."""
 
-    def declared(self) -> list[tuple[str, Path]]:
-        return [(name, ("compartments", i)) for i, name in enumerate(self.compartments)]
+    def _own_compartments(self) -> Collection[str]:
+        named = (end for stage in self.stages for x in stage for end in (x.source, x.to) if end)
+        return self.compartments or {*named}
 
-    def formulas(self) -> Iterator[tuple[Path, str]]:
+    def _map_statements(self) -> dict[str, Any]:
+        stages = (
+            (FlowText(x.source, x.to, *given) for x in stage for given in x.amounts.items())
+            for stage in self.stages
+        )
+        return {"compartments": tuple(self.compartments), "stages": tuple(map(tuple, stages))}
+
+    def _texts(self) -> Iterator[tuple[Path, str]]:
         for i, stage in enumerate(self.stages):
             for j, flow in enumerate(stage):
                 yield from ((("stages", i, j, k), text) for k, text in flow.amounts.items())
-        yield from super().formulas()
+        yield from super()._texts()
 
-    def source(self, varied: Collection[str] = ()) -> TypedMap:
-        stages = (
-            (Move(flow.source, flow.to, *given) for flow in stage for given in flow.amounts.items())
-            for stage in self.stages
-        )
-        return TypedMap(
-            tuple(self.compartments),
-            frozenset([*self.values, *varied]) - {*self.compartments, *self.definitions},
-            tuple(self.definitions.items()),
-            tuple(self.infected),
-            stages=tuple(map(tuple, stages)),
-        )
+    def _syntax_faults(self, varied: Collection[str], limits: Limits) -> Iterator[Fault]:
+        for i, stage in enumerate(self.stages):
+            for j, flow in enumerate(stage):
+                if why := flow.why_invalid():
+                    yield Fault(pointer("model", "stages", i, j), why)
+        yield from super()._syntax_faults(varied, limits)
 
     def faults(self, varied: Mapping[str, str]) -> Iterator[Fault]:
         yield from super().faults(varied)
-        for path, amount in self._amounts(varied):
+        source = self.source(varied)
+        for move in (x for stage in source.stages for x in stage if x.kind == "probability"):
+            amount = source.means.read(move.formula)
             if amount.op == "constant" and not 0 <= amount.value <= 1:
                 yield Fault(
-                    pointer("model", *path), _no_probability("The probability", amount.value)
+                    pointer("model", *move.place), _no_probability("The probability", amount.value)
                 )
-        for name in self._probabilities(*varied):
-            given = {("parameters", name): [self.parameters.get(name, 0.0)] * (name not in varied)}
+        for name in self._probabilities(varied):
+            given = {("parameters", name): [self.numbers.get(name, 0.0)] * (name not in varied)}
             if name in self.schedules:
                 given["schedules", name] = list(self.schedules[name].numbers)
             for place, values in given.items():
                 for value in [x for x in values if not 0 <= x <= 1][:1]:
                     yield Fault(pointer("model", *place), self.why_out_of_range(name, value))
-
-    def _amounts(self, varied: Collection[str]) -> Iterator[tuple[Path, Expr]]:
-        source = self.source(varied)
-        return ((at, source.read(x)) for at, x in self.formulas() if at[3:] == ("probability",))
-
-    def _probabilities(self, *varied: str) -> Collection[str]:
-        # Other varied parameters are unknown names here, which are read as they stand.
-        names = (x.name for _, x in self._amounts(varied) if x.op == "symbol")
-        return sorted({*names} & {*self.values, *varied})
-
-    def _compartment_faults(self) -> Iterator[Fault]:
-        yield from super()._compartment_faults()
-        for i, stage in enumerate(self.stages):
-            kinds: dict[str | None, Collection[str]] = {}
-            for j, flow in enumerate(stage):
-                yield from self._known(flow.source, "stages", i, j, "from")
-                yield from self._known(flow.to, "stages", i, j, "to")
-                why = flow.why_invalid()
-                if not why and kinds.setdefault(flow.source, [*flow.amounts]) != [*flow.amounts]:
-                    why = (
-                        f"This stage has both a rate and a probability out of {shown(flow.source)}."
-                        " Use one kind, or two stages."
-                    )
-                if why:
-                    yield Fault(pointer("model", "stages", i, j), why)

@@ -1,0 +1,270 @@
+"""The statements of a model's text, within its loops, branches and functions."""
+
+import re
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from epimap.caches import cached_property
+from epimap.language.formula import CLOSERS, FormulaError, Token
+from epimap.language.text.tokens import Dialect, closing, split
+
+_DEEPEST = 20
+_CHANGES = ("+=", "-=", "*=", "/=")
+_IRRELEVANT = re.compile(
+    r"clear\w*|clc|close|clf|format|import|from|library|require|rm|set_seed|seed|rng|tic|toc|pass|"
+    r"(sub)?plot\w*|\w*_plot|(plt|pl|ax\w*|fig\w*|matplotlib|sns)(_\w+)?|hold|legend|[xyz](label|lim)|"
+    r"title|grid|box|semilog[xy]|loglog|stairs|stem|bar|scatter|drawnow|pause|lines|points|matplot|"
+    r"par|abline|ggplot|disp|display|print\w*|fprintf|cat|head|tail|View|return|options|set|global"
+)
+
+
+@dataclass(frozen=True)
+class Line:
+    tokens: list[Token]
+
+    @property
+    def column(self) -> int:
+        return self.tokens[0].column
+
+    @cached_property
+    def sides(self) -> list[list[Token]]:
+        """Those of an assignment, which may be a chain. `x += y` is written out."""
+        first, column = self.tokens[0], self.column
+        signs = {text: Token("sign", text, column) for text in "()[]+-*/"}
+        if self.tokens[1:2] and self.tokens[1].text == ".append":
+            return [
+                [
+                    first,
+                    signs["["],
+                    Token("name", "end", column),
+                    signs["+"],
+                    Token("number", "1", column),
+                    signs["]"],
+                ],
+                self.tokens[2:],
+            ]
+        for change in _CHANGES:
+            if len(sides := split(self.tokens, change)) == 2:
+                return [sides[0], [*sides[0], signs[change[0]], signs["("], *sides[1], signs[")"]]]
+        return split(self.tokens, "=")
+
+    @property
+    def assigns(self) -> bool:
+        return len(self.sides) > 1
+
+    @property
+    def targets(self) -> list[str]:
+        lefts = (x[1:-1] if x and x[0].text in ("(", "[") else x for x in self.sides[:-1])
+        return [each[0].text for left in lefts for each in split(left, ",") if each]
+
+    @property
+    def is_irrelevant(self) -> bool:
+        """Whether it is sure to leave the model alone, as plotting does."""
+        first = self.tokens[0]
+        return not self.assigns and (
+            first.kind == "string" or bool(_IRRELEVANT.fullmatch(first.text))
+        )
+
+
+@dataclass(frozen=True)
+class Loop:
+    column: int
+    head: list[Token]
+    """From its counter on; empty for a `while`."""
+    body: list["Statement"]
+
+
+@dataclass(frozen=True)
+class Branch:
+    column: int
+    condition: list[Token]
+    body: list["Statement"]
+    otherwise: list["Statement"]
+
+
+@dataclass(frozen=True)
+class Function:
+    column: int
+    name: str
+    parameters: dict[str, list[Token]]
+    """Each with its default, if it has one."""
+    body: list["Statement"]
+    results: Sequence[str] = ()
+    """In MATLAB, the names that hold them."""
+
+
+Statement = Line | Loop | Branch | Function
+
+
+def lines_in(statements: Sequence[Statement]) -> Iterator[Line]:
+    """With the conditions of branches, and without the bodies of functions."""
+    for each in statements:
+        if isinstance(each, Line):
+            yield each
+        elif isinstance(each, Branch):
+            yield from (Line(each.condition), *lines_in([*each.body, *each.otherwise]))
+        elif isinstance(each, Loop):
+            yield from lines_in(each.body)
+
+
+def function_of(
+    column: int, head: Sequence[Token], body: list[Statement], results: Sequence[str] = ()
+) -> Function:
+    """`head` is the name and the bracket of its parameters."""
+    inside = head[2 : closing(head, 1)] if len(head) > 1 else []
+    given = [split(each, "=") for each in split(inside, ",") if each]
+    if not head or not all(each[0] for each in given):
+        raise FormulaError(column, "a function needs a name, and so does each of its parameters.")
+    parameters = {each[0][0].text: each[-1] * (len(each) > 1) for each in given}
+    return Function(column, head[0].text, parameters, body, results)
+
+
+def returning(tokens: Sequence[Token], column: int) -> list[Statement]:
+    return [Line([Token("name", "return", column), *tokens])]
+
+
+class Blocks:
+    def __init__(self, text: str, tokens: list[Token], dialect: Dialect) -> None:
+        self._text, self._dialect, self._depth = text, dialect, 0
+        self._braces = dialect in ("r", "odin")
+        self._rest = deque(tokens)
+
+    def whole(self) -> list[Statement]:
+        found = []
+        while self._skip_ends():
+            found += self._statement()
+        return found
+
+    def _skip_ends(self) -> bool:
+        while self._rest and self._rest[0].kind == "end":
+            self._rest.popleft()
+        return bool(self._rest)
+
+    def _until(self, *marks: str) -> list[Token]:
+        """The tokens up to the statement's end, or one of these marks outside brackets."""
+        found: list[Token] = []
+        depth = 0
+        while self._rest and (token := self._rest[0]).kind != "end":
+            if found and depth <= 0 and token.text in marks and not self._is_choice(found, token):
+                break
+            depth += (token.text in CLOSERS) - (token.text in CLOSERS.values())
+            found.append(self._rest.popleft())
+        return found
+
+    @staticmethod
+    def _is_choice(before: list[Token], token: Token) -> bool:
+        """Whether an `else` belongs to a formula's own `if`."""
+        words = [x.text for x in before] if token.text == "else" else []
+        return words.count("if") > words.count("else")
+
+    def _head(self) -> list[Token]:
+        """What follows for, while or if."""
+        if self._braces and self._rest and self._rest[0].text == "(":
+            head = [
+                self._rest.popleft() for _ in range(closing(list(islice(self._rest, 4000)), 0) + 1)
+            ]
+            return head[1:-1]
+        head = self._until(":" if self._dialect == "python" else ",")
+        if self._rest and self._rest[0].text in (":", ","):
+            self._rest.popleft()
+        return head
+
+    def _indent(self, token: Token) -> int:
+        before = self._text[self._text.rfind("\n", 0, token.column - 1) + 1 : token.column - 1]
+        return len(before.expandtabs(4))
+
+    def _body(self, opener: Token) -> list[Statement]:
+        self._depth += 1
+        if self._depth > _DEEPEST:
+            raise FormulaError(opener.column, f"blocks nest past the limit of {_DEEPEST}.")
+        found: list[Statement] = []
+        if self._dialect == "python":
+            while self._skip_ends() and self._indent(self._rest[0]) > self._indent(opener):
+                found += self._statement()
+        elif self._braces and self._skip_ends() and self._rest[0].text != "{":
+            found = self._statement()
+        else:
+            stops = (
+                ("}",)
+                if self._braces
+                else ("end", "endfor", "endif", "endfunction", "else", "elseif", "function")
+            )
+            self._accept("{")
+            while self._skip_ends() and self._rest[0].text not in stops:
+                found += self._statement()
+            self._accept(*stops[:4])
+        self._depth -= 1
+        return found
+
+    def _accept(self, *words: str) -> Token | None:
+        return self._rest.popleft() if self._rest and self._rest[0].text in words else None
+
+    def _statement(self) -> list[Statement]:
+        first, following = self._rest[0], self._rest[1].text if len(self._rest) > 1 else ""
+        word = "" if following in ("=", "'") or self._dialect in ("plain", "latex") else first.text
+        if word in ("for", "while"):
+            self._rest.popleft()
+            head = self._head()
+            head = head[1:-1] if head and head[0].text == "(" else head
+            return [Loop(first.column, head * (word == "for"), self._body(first))]
+        if word == "if":
+            return [self._branch(self._rest.popleft())]
+        if word == "def" or (word == "function" and self._dialect == "matlab"):
+            self._rest.popleft()
+            *results, head = split(self._head(), "=")
+            names = [x.text for each in results for x in each if x.kind == "name"]
+            return [function_of(first.column, head, self._body(first), names)]
+        if (
+            self._braces
+            and following == "="
+            and [x.text for x in islice(self._rest, 2, 4)] == ["function", "("]
+        ):
+            for _ in range(3):
+                self._rest.popleft()
+            opener = self._rest[0]
+            head = [first, opener, *self._head(), replace(opener, text=")")]
+            return [function_of(first.column, head, self._body(first))]
+        return self._simple(self._until(*["}", "else"] * self._braces))
+
+    def _branch(self, opener: Token) -> Branch:
+        condition, otherwise = self._head(), list[Statement]()
+        if not condition:
+            raise FormulaError(opener.column, "this if has no condition.")
+        body = self._body(opener)
+        if self._dialect == "matlab":
+            # Its `end` was taken, unless an else came first.
+            goes_on = bool(self._rest) and self._rest[0].text in ("else", "elseif")
+        else:
+            goes_on = self._skip_ends() and (
+                self._braces or self._indent(self._rest[0]) == self._indent(opener)
+            )
+        if goes_on and (token := self._accept("elif", "elseif")):
+            otherwise = [self._branch(token)]
+        elif goes_on and (token := self._accept("else")):
+            self._accept(":", ",")
+            otherwise = self._body(token)
+        return Branch(opener.column, condition, body, otherwise)
+
+    def _simple(self, tokens: list[Token]) -> list[Statement]:
+        """Commas part statements too, unless they make a tuple."""
+        pieces = split(tokens, ",")
+        is_list = any(x.text in (":", "in", "->") for x in tokens) and self._dialect != "matlab"
+        if self._dialect != "matlab" and (is_list or not all(Line(x).assigns for x in pieces if x)):
+            pieces = [tokens]
+        return [self._short_function(Line(each)) for each in pieces if each]
+
+    @staticmethod
+    def _short_function(line: Line) -> Statement:
+        """f = @(x) … and f = lambda x: …"""
+        name, _, mark, *rest = [*line.tokens, *line.tokens[:1] * 3][: max(len(line.tokens), 3)]
+        if mark.text == "@" and rest and rest[0].text == "(":
+            last = closing(rest, 0)
+            return function_of(
+                line.column, [name, *rest[: last + 1]], returning(rest[last + 1 :], line.column)
+            )
+        if mark.text == "lambda" and len(halves := split(rest, ":")) == 2:
+            head = [name, replace(mark, text="("), *halves[0], replace(mark, text=")")]
+            return function_of(line.column, head, returning(halves[1], line.column))
+        return line

@@ -1,0 +1,241 @@
+"""A model's text as tokens, with each language's spellings made one."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Literal
+
+from epimap.language.formula import (
+    CLOSERS,
+    COMPARISONS,
+    NAME,
+    NUMBER,
+    PASTED,
+    SPELLINGS,
+    FormulaError,
+    Token,
+)
+
+Dialect = Literal["plain", "latex", "odin", "python", "r", "matlab"]
+
+_SIGNS_OF: dict[Dialect, str] = {
+    "odin": r"^[ \t]*(update|initial|deriv)[ \t]*\(.*(<-|=)",
+    "python": r"^[ \t]*((for \w+ in |def |while |if )[^#\n]*:|import \w|from \S+ import )|\.append\(|\bnp\.\w",
+    "r": r"^[^#%\n]*[\w\])][ \t]*<-(?!\d+\s*[,)])|^[ \t]*for[ \t]*\(\w+ in ",
+    "matlab": r"^[ \t]*(for[ \t(]+\w+[ \t]*=|function\b|while\b|end\b)|\(end\b|\bzeros\(|\.\.\.|=[ \t]*@\(",
+    "latex": r"^[^#%\n]*(\\[A-Za-z\\\[]|&=|_\{)",
+}
+_DOTTED = rf"{NAME}(?:[.$]{NAME})*"
+_SIGNS = r"->|<<?-|\.?\*\*|\.[*/^]|[<>=!~:+\-*/]=|&=|&&|\|\||%[*/]?%|//|\\\\|\S"
+_TOKEN = rf"(?P<more>\.\.\.[^\n]*\n|\\\n)|(?P<end>\n)|{NUMBER}|(?P<command>\\[A-Za-z]+(?:_[A-Za-z0-9]|_)?|\\[,;:! \[\](){{}}])"
+_TOKENS = {
+    latex: re.compile(rf"{_TOKEN}|(?P<name>{name}|√)|(?P<sign>{_SIGNS})")
+    for latex, name in (
+        (False, _DOTTED),
+        (True, r"[^\W\d_]+[0-9]*(?:_[A-Za-z]{2,}\b|_[0-9]+|_[A-Za-z]|_)?"),
+    )
+}
+_STRING = re.compile(r"""(?s)"{3}.*?"{3}|'{3}.*?'{3}|"[^"\n]*"|'[^'\n]*'""")
+_BLOCK_COMMENT = re.compile(r"(?ms)%\{[ \t]*$.*?^[ \t]*%\}")
+_SUBSCRIPT = re.compile(r"([ₜₙₖᵢ])(?:([₊₋])([₀-₉]+))?")
+_SPELLINGS = SPELLINGS | {
+    "<-": "=",
+    "<<-": "=",
+    "←": "=",
+    ":=": "=",
+    "&=": "=",
+    "→": "->",
+    "~=": "!=",
+}
+_SPELLINGS |= {".*": "*", "./": "/", ".^": "^", "&": "and", "|": "or"}
+_LIBRARIES = re.compile(r"^(np|numpy|math|jnp|scipy)\.(random\.)?|^(rng|random)\.")
+_COMMANDS = {
+    "cdot": "*",
+    "times": "*",
+    "le": "<=",
+    "leq": "<=",
+    "ge": ">=",
+    "geq": ">=",
+    "ne": "!=",
+}
+_COMMANDS |= {
+    "to": "->",
+    "rightarrow": "->",
+    "prime": "'",
+    "varepsilon": "epsilon",
+    "varphi": "phi",
+}
+_SPACING = re.compile(r"left|right|[bB]igg?[lr]?|nonumber|notag|displaystyle|[,;:! \[\]()]")
+_UPRIGHT = ("mathrm", "text", "mathit", "operatorname", "textit", "textrm")
+_GOES_ON = ("+", "-", "*", "/", "^", "=", "and", "or", *COMPARISONS)
+
+
+def dialect_of(text: str) -> Dialect:
+    return next(
+        (name for name, signs in _SIGNS_OF.items() if re.search(signs, text, re.M)), "plain"
+    )
+
+
+def tokens_of(text: str, dialect: Dialect) -> list[Token]:
+    """A token of kind `end` ends each statement."""
+    tokens = list(_scanned(text.translate(PASTED), dialect))
+    return list(_joined(_without_latex(tokens) if dialect == "latex" else tokens, dialect))
+
+
+def _scanned(text: str, dialect: Dialect) -> Iterator[Token]:
+    place, last = 0, Token("end", "", 0)
+    while found := _TOKENS[dialect == "latex"].search(text, place):
+        kind, word, start, place = found.lastgroup or "", found[0], found.start(), found.end()
+        follows_operand = last.kind in ("name", "number") or last.text in (")", "]", "}")
+        if word == "#" or (word[0] in "%/" and _is_comment(text, found, dialect, follows_operand)):
+            block = _BLOCK_COMMENT.match(text, start)
+            place = block.end() if block else text.find("\n", start) % (len(text) + 1)
+            continue
+        prime = word == "'" and (
+            dialect in ("plain", "latex") or (follows_operand and dialect != "python")
+        )
+        if word in ("'", '"') and not prime and (string := _STRING.match(text, start)):
+            kind, word, place = "string", '"', string.end()
+        if (
+            kind == "name"
+            and (index := _SUBSCRIPT.search(text, start, place))
+            and index.start() > start
+        ):
+            index = _SUBSCRIPT.match(text, index.start()) or index
+            yield Token("name", _name(text[start : index.start()]), start + 1)
+            letter, sign, digits = (unicodedata.normalize("NFKC", x or "") for x in index.groups())
+            parts = [
+                ("sign", "("),
+                ("name", letter),
+                ("sign", sign.translate(PASTED)),
+                ("number", digits),
+            ]
+            yield from (Token(*part, index.start() + 1) for part in parts if part[1])
+            kind, word, start, place = "sign", ")", index.start(), index.end()
+        elif kind == "name" and word.endswith(".append"):
+            yield Token("name", _name(word.removesuffix(".append")), start + 1)
+            kind, word = "sign", ".append"
+        elif word == "<-" and dialect not in ("r", "odin"):
+            yield Token("sign", "<", start + 1)
+            word, start = "-", start + 1
+        if kind != "more":
+            kind = "end" if word == ";" else kind
+            word = _name(word) if kind == "name" else _SPELLINGS.get(word, word)
+            yield (last := Token(kind, word, start + 1))
+
+
+def _is_comment(text: str, found: re.Match[str], dialect: Dialect, follows_operand: bool) -> bool:
+    """% and // are operators in some languages, and begin comments in others."""
+    word = found[0]
+    if word[0] == "/" and word != "//":
+        return False
+    if not follows_operand or dialect in ("matlab", "latex"):
+        return True
+    if dialect == "python" or word in ("%%", "%/%", "%*%"):
+        return False
+    rest = text[found.end() : found.end() + 200].partition("\n")[0]
+    if re.fullmatch(r"\s*[0-9.]+\s*(\w|[-+*/=<>!)].*)?", rest):
+        advice = "For a remainder write mod(x, y), and begin a comment with #."
+        raise FormulaError(found.start() + 1, f"{word} could begin a comment, or divide. {advice}")
+    return True
+
+
+def _name(word: str) -> str:
+    if word.isascii() and word.isidentifier():
+        return word
+    # A PDF's italic letters are characters of their own.
+    word = "".join(unicodedata.normalize("NFKC", x) if x > "\u20ff" else x for x in word)
+    word = {"np.e": "exp_of_1", "math.e": "exp_of_1"}.get(word) or _LIBRARIES.sub("", word)
+    return re.sub(r"[.$]", "_", word)
+
+
+def closing(tokens: Sequence[Token], opener: int) -> int:
+    """The place of the bracket that closes the one at this place."""
+    depth = 0
+    for place in range(opener, len(tokens)):
+        depth += (tokens[place].text in CLOSERS) - (tokens[place].text in CLOSERS.values())
+        if depth <= 0:
+            return place
+    raise FormulaError(tokens[opener].column, f'this "{tokens[opener].text}" is never closed.')
+
+
+def _without_latex(tokens: list[Token], depth: int = 0) -> list[Token]:
+    found: list[Token] = []
+    place = 0
+
+    def argument() -> list[Token]:
+        nonlocal place
+        if depth > 40 or place >= len(tokens) or tokens[place].text != "{":
+            raise FormulaError(token.column, f"{token.text} needs braces, as in \\frac{{a}}{{b}}.")
+        first, place = place + 1, closing(tokens, place) + 1
+        return _without_latex(tokens[first : place - 1], depth + 1)
+
+    def signs(*texts: str) -> list[Token]:
+        return [Token("sign", text, token.column) for text in texts]
+
+    while place < len(tokens):
+        token, place = tokens[place], place + 1
+        word = token.text[1:]
+        if token.text == "\\\\" or (token.kind == "command" and word in ("quad", "qquad")):
+            found.append(replace(token, kind="end"))
+        elif token.kind != "command":
+            found += [token] * (token.text not in ("and", "$") or token.kind == "name")
+        elif word in ("begin", "end", "label", "tag"):
+            if [x.text for x in argument()] == ["array"] and word == "begin":
+                argument()
+        elif word in ("frac", "dfrac", "tfrac"):
+            found += [
+                *signs("(", "("),
+                *argument(),
+                *signs(")", "/", "("),
+                *argument(),
+                *signs(")", ")"),
+            ]
+        elif word in _UPRIGHT:
+            found.append(Token("name", "".join(x.text for x in argument()), token.column))
+        elif word in ("{", "}"):
+            # A brace that is only drawn, round a system, has no partner.
+            found += signs(word) * (tokens[place % len(tokens)].text not in ("\n", "\\begin"))
+        elif not _SPACING.fullmatch(word):
+            word = _COMMANDS.get(word, word)
+            found.append(Token("name" if word[0].isalpha() else "sign", word, token.column))
+    return found
+
+
+def _joined(tokens: list[Token], dialect: Dialect) -> Iterator[Token]:
+    """Without the ends of lines that go on: within brackets, or beside an operator."""
+    depth, last, waiting = 0, Token("end", "", 0), None
+    written = dialect in ("plain", "latex")
+    for i, token in enumerate(tokens):
+        is_stop = (
+            written
+            and token.text in (".", ",")
+            and all(x.kind == "end" for x in tokens[i + 1 : i + 2])
+        )
+        if token.kind == "end" or (is_stop and not depth):
+            if not (last.text in _GOES_ON and token.text != ";") and last.kind != "end":
+                waiting = waiting if waiting and token.text != ";" else replace(token, kind="end")
+            continue
+        if waiting and depth and waiting.text == ";":
+            yield replace(waiting, kind="sign")
+        elif waiting and not depth and not (written and token.text in _GOES_ON):
+            yield waiting
+        brackets = ("(", "[") if dialect in ("r", "odin") else CLOSERS
+        closers = [CLOSERS[x] for x in brackets]
+        depth = max(depth + (token.text in brackets) - (token.text in closers), 0)
+        last, waiting = token, None
+        yield token
+
+
+def split(tokens: Sequence[Token], *marks: str) -> list[list[Token]]:
+    """At each of these marks that is in no brackets."""
+    pieces: list[list[Token]] = [[]]
+    depth = 0
+    for token in tokens:
+        depth += (token.text in CLOSERS) - (token.text in CLOSERS.values())
+        if depth == 0 and token.text in marks:
+            pieces.append([])
+        else:
+            pieces[-1].append(token)
+    return pieces
