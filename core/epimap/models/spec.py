@@ -62,7 +62,7 @@ class ModelSpec(Fields):
         return dict(initial), {}, {name: ("initial", name) for name in initial}
 
     def as_json(self, initial: Mapping[str, Any], missing: Collection[str]) -> dict[str, Any]:
-        """With the request's start, if this kind of model can hold one, and without empty fields."""
+        """With the request's start, if the model can hold one, and without empty fields."""
         fields = self.model_dump(mode="json", exclude_none=True)
         fields["parameters"] = {k: x for k, x in fields["parameters"].items() if k not in missing}
         if "initial" in type(self).model_fields:
