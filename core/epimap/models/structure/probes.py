@@ -21,6 +21,7 @@ from epimap.symbolic.expression import (
     constant,
     ordered,
     substitute,
+    verbatim,
 )
 from epimap.symbolic.tape import Array, Mask, Tape, Values
 from epimap.tolerances import CANCELLED, NOISE
@@ -101,7 +102,9 @@ class Probes:
 
     def __call__(self, formulas: Iterable[Expr], given: Values | None = None) -> Array:
         """Like `raw`, but terms that cancel leave exactly 0, and so does what is undefined."""
-        return np.nan_to_num(self._evaluated(formulas, given or {}, _EXACT))
+        # Under an operation that changes nothing, a sum becomes its plain value.
+        plain = (verbatim("detached", x) for x in formulas)
+        return np.nan_to_num(self._evaluated(plain, given or {}, _EXACT))
 
     def without(self, formulas: Iterable[Expr], absent: Sequence[Collection[str]]) -> Array:
         """(formula, face, probe), where each face has the variables of one of `absent` at 0."""
@@ -138,7 +141,7 @@ class Probes:
         tape = Tape({str(i): x for i, x in enumerate(formulas)}, operations)
         found = tape({**self._inputs, **self.state, **given}).values()
         shape = np.broadcast_shapes((self.count,), *map(np.shape, given.values()))
-        return np.reshape([np.broadcast_to(_plain(x), shape) for x in found], (len(found), *shape))
+        return np.reshape([np.broadcast_to(x, shape) for x in found], (len(found), *shape))
 
 
 def unclamped(x: Expr) -> Expr:
