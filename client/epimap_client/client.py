@@ -68,6 +68,7 @@ class Client:
         transient: int | None = None,
         every: int | None = None,
         outputs: Names = None,
+        scenarios: Mapping[str, Fields] | None = None,
     ) -> Result:
         """Run `transient` steps unseen, then report `steps` more, one in `every`."""
         return self._analyse("/simulate", locals())

@@ -2,6 +2,7 @@
 
 import os
 import uuid
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,15 +17,17 @@ def form_of(path: Target) -> str:
     """Raises if no file could be written there, so that no work is done for nothing."""
     target = Path(path)
     if not target.suffix:
-        raise ValueError(f"{target} must end in its form: .json, .csv, .npz, .png or .svg.")
+        raise ValueError(
+            f"{target} must end in its form: .json, .csv, .npz, .png, .svg, .pdf or .eps."
+        )
     if not target.parent.is_dir():
         raise FileNotFoundError(2, "No such directory", str(target.parent))
     return target.suffix[1:].lower()
 
 
-def download(connection: Connection, call: Call, path: Target, plot: str | None) -> Path:
+def download(connection: Connection, call: Call, path: Target, query: Mapping[str, object]) -> Path:
     """Stream a reply to `path`, which appears or is replaced only once the reply is whole."""
-    call = replace(call, query={"format": form_of(path), "plot": plot})
+    call = replace(call, query={"format": form_of(path), **query})
     partial = Path(path).with_name(f".{uuid.uuid4().hex}.partial")
 
     def write(reply: httpx.Response) -> None:

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, Unpack
 from urllib.parse import quote
 
 import httpx
@@ -12,6 +12,7 @@ import httpx
 from epimap_client.connection import Call, Connection, is_passing
 from epimap_client.errors import EpimapError, JobError, ServiceError
 from epimap_client.files import Target, download, form_of
+from epimap_client.picture import PictureOptions
 from epimap_client.progress import ProgressBar
 from epimap_client.record import Record, parse
 from epimap_client.result import Result
@@ -120,11 +121,18 @@ class Job(Record):
         """Wait for the result. Raises `JobError` if the job failed or was cancelled."""
         return fetch_result(self._connection, self._succeeded(timeout))
 
-    def save(self, path: Target, *, plot: str | None = None, timeout: float | None = None) -> Path:
+    def save(
+        self,
+        path: Target,
+        *,
+        plot: str | None = None,
+        timeout: float | None = None,
+        **options: Unpack[PictureOptions],
+    ) -> Path:
         """Like `result().save(path)`, but the result is never held in memory."""
         form_of(path)
         call = Call("GET", job_path(self._succeeded(timeout), "/result"))
-        return download(self._connection, call, path, plot)
+        return download(self._connection, call, path, {"plot": plot, **options})
 
     def _succeeded(self, timeout: float | None) -> str:
         if self.wait(timeout).status != "successful":

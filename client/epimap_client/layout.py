@@ -93,6 +93,9 @@ def layout_of(result: Json) -> Layout:
             t = layout.axis("t", steps)
             for name, values in series.items():
                 layout.add(name, values, [t])
+            for scenario, run in result.get("scenarios", {}).items():
+                for name, values in run["series"].items():
+                    layout.add(f"{name} ({scenario})", values, [t])
         case {"strains": strains, "outcome": _}:
             shared = {name: result[name] for name in ("system", "outcome", "Rd")}
             shared["host"] = result["demography"]

@@ -1,11 +1,25 @@
 """A result's picture, in memory."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import TypedDict
 
 import httpx
 
 from epimap_client.connection import Call, Connection
 from epimap_client.errors import EpimapError
+
+
+class PictureOptions(TypedDict, total=False):
+    """A picture's size in inches, its pixels an inch, its text, and a logarithmic vertical axis."""
+
+    width: float | None
+    height: float | None
+    dpi: int | None
+    title: str | None
+    xlabel: str | None
+    ylabel: str | None
+    log: bool | None
 
 
 class Picture(bytes):
@@ -19,9 +33,9 @@ class Picture(bytes):
 
 
 def fetch_picture(
-    connection: Connection, call: Call, plot: str | None, until: float | None = None
+    connection: Connection, call: Call, query: Mapping[str, object], until: float | None = None
 ) -> Picture:
-    call = replace(call, query={"format": "png", "plot": plot})
+    call = replace(call, query={"format": "png", **query})
     found = connection.ask(call, httpx.Response.read, until)
     if not found.startswith(b"\x89PNG"):
         raise EpimapError(f"The result of {call.path} has no picture.")

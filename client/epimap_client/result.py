@@ -4,12 +4,12 @@ import reprlib
 from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from epimap_client.connection import Call, Connection
 from epimap_client.errors import EpimapError
 from epimap_client.files import Target, download
-from epimap_client.picture import Picture, fetch_picture
+from epimap_client.picture import Picture, PictureOptions, fetch_picture
 from epimap_client.record import Record
 
 if TYPE_CHECKING:
@@ -40,21 +40,24 @@ class Result(Record):
         # Without the connection, so that no pickle holds an API key.
         return Result, (dict(self),)
 
-    def save(self, path: Target, *, plot: str | None = None) -> Path:
+    def save(
+        self, path: Target, *, plot: str | None = None, **options: Unpack[PictureOptions]
+    ) -> Path:
         """Ask the service for this result in the form that `path` ends in, and write it there.
 
-        The forms are .json, .csv, .npz, .png and .svg. `plot` picks the picture.
+        The forms are .json, .csv, .npz, .png, .svg, .pdf and .eps. `plot` picks the picture.
+        Its options are `width`, `height`, `dpi`, `title`, `xlabel`, `ylabel` and `log`.
         """
-        return download(*self._asked(), path, plot)
+        return download(*self._asked(), path, {"plot": plot, **options})
 
-    def picture(self, plot: str | None = None) -> Picture:
+    def picture(self, plot: str | None = None, **options: Unpack[PictureOptions]) -> Picture:
         """Ask the service for this result as a PNG, whose bytes a notebook displays."""
-        return fetch_picture(*self._asked(), plot)
+        return fetch_picture(*self._asked(), {"plot": plot, **options})
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]] | None:
         """For notebooks, which show the text where there is no picture to be had at once."""
         try:
-            return fetch_picture(*self._asked(), None, until=0)._repr_png_()
+            return fetch_picture(*self._asked(), {}, until=0)._repr_png_()
         except EpimapError:
             return None
 

@@ -13,7 +13,7 @@ from epimap.analysis.sweep.result import SweepResult
 from epimap.analysis.thresholds.result import Thresholds
 from epimap.analysis.validate.result import Description
 from epimap.errors import EpimapError, FormatError, RequestError
-from epimap.forms import save
+from epimap.forms import figure, save
 from epimap.library import (
     attractor,
     continuation,
@@ -49,6 +49,7 @@ __all__ = [
     "cycles",
     "ensemble",
     "equilibria",
+    "figure",
     "models",
     "save",
     "simulate",

@@ -3,8 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from pkgutil import resolve_name
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -14,13 +13,24 @@ from epimap.errors import FormatError
 from epimap.limits import Limits
 from epimap.models.model import Model
 from epimap.output.json_form import as_json
+from epimap.output.look import Look, PictureOptions, read_look
+from epimap.output.notebook import from_folder
 from epimap.output.npz_form import as_npz
 from epimap.reading.document import Document
 from epimap.reading.wording import listed, shown
 
-PICTURES = {"png": "image/png", "svg": "image/svg+xml"}
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PICTURES = {
+    "png": "image/png",
+    "svg": "image/svg+xml",
+    "pdf": "application/pdf",
+    "eps": "application/postscript",
+}
 MEDIA_TYPES = {"json": "application/json", "csv": "text/csv", "npz": "application/x-npz"} | PICTURES
 
+_PLAIN = Look()
 _BY_RESULT = {analysis.result: analysis for analysis in ANALYSES.values()}
 
 
@@ -30,34 +40,29 @@ def forms_of(kind: type) -> list[str]:
     return ["json", *["csv", "npz"] * analysis.table, *[*PICTURES] * analysis.plots]
 
 
-def _from_folder(result: Any, name: str) -> Any:
-    # Loaded on first use, since matplotlib takes half a second that nothing else should wait for.
-    return resolve_name(f"epimap.analysis.{_BY_RESULT[type(result)].name}.{name}")
-
-
-def require_form(kind: type, form: str, plot: str | None = None) -> None:
+def require_form(kind: type, form: str, plot: str | None = None, look: Look = _PLAIN) -> None:
     if form not in forms_of(kind):
         choices = listed(forms_of(kind), "or")
         raise FormatError(f"This result does not come as {shown(form)}. Ask for {choices}.")
-    if plot and form not in PICTURES:
+    if form not in PICTURES and (options := ["plot"] * bool(plot) + look.options):
         if "png" in forms_of(kind):
-            raise FormatError(f"A plot does not come as {form}. Ask for png or svg.")
-        raise FormatError("This result has no picture. Leave out plot.")
+            raise FormatError(f"A plot does not come as {form}. Ask for {listed(PICTURES, 'or')}.")
+        raise FormatError(f"This result has no picture. Leave out {listed(options)}.")
 
 
 def encode(
-    result: Any, form: str, plot: str | None = None, model: Model | None = None
+    result: Any, form: str, plot: str | None = None, model: Model | None = None, look: Look = _PLAIN
 ) -> Iterator[bytes]:
     """`model` is the one that gave the result. Only a cobweb needs it."""
-    require_form(type(result), form, plot)
+    require_form(type(result), form, plot, look)
     if form in PICTURES:
         from epimap.output.plots.choice import picture
 
         with np.errstate(all="ignore"):
-            plots = _from_folder(result, "plots:plots")(result, model)
-            return iter([picture(plots, plot, result.warnings, form)])
+            plots = from_folder(result, "plots:plots")(result, model)
+            return iter([picture(plots, plot, result.warnings, form, look)])
     if form == "csv":
-        pieces: Iterator[bytes] = _from_folder(result, "result:table")(result)
+        pieces: Iterator[bytes] = from_folder(result, "result:table")(result)
         return pieces
     return as_npz(result) if form == "npz" else as_json(result)
 
@@ -73,16 +78,45 @@ def save(
     plot: str | None = None,
     model: Mapping[str, Any] | None = None,
     initial: Mapping[str, float] | None = None,
+    **options: Unpack[PictureOptions],
 ) -> None:
-    """Write a result in the form that the file's ending names: .json, .csv, .npz, .png or .svg.
+    """Write a result in the form that the file's ending names: .json, .csv or .npz, or for a
+    picture .png, .svg, .pdf or .eps. The keywords are those of `figure`.
 
-    `plot` picks the picture. A cobweb draws the map itself, so it needs the `model` that gave the
-    result, and `initial` where that sets the map, as in a closed `limiting` system.
     A file that is already there is replaced only once the new one is whole.
     """
+    look = read_look(options)
+    write(encode(result, form_of(path), plot, _built(model, initial), look), Path(path))
+
+
+def figure(
+    result: Any,
+    plot: str | None = None,
+    *,
+    model: Mapping[str, Any] | None = None,
+    initial: Mapping[str, float] | None = None,
+    **options: Unpack[PictureOptions],
+) -> "Figure":
+    """A result's picture as a matplotlib figure, to change or to save.
+
+    `plot` picks the picture. A cobweb draws the map itself, so it needs the `model` that gave the
+    result, and `initial` where that sets the map, as in a closed `limiting` system. The options are
+    `width` and `height` in inches, `dpi`, `title`, `xlabel`, `ylabel` and `log`.
+    """
+    if "png" not in forms_of(type(result)):
+        raise FormatError("This result has no picture.")
+    from epimap.output.plots.choice import sketch_of
+    from epimap.output.plots.page import figure_of
+
+    look, built = read_look(options), _built(model, initial)
+    with np.errstate(all="ignore"):
+        plots = from_folder(result, "plots:plots")(result, built)
+        return figure_of(sketch_of(plots, plot, result.warnings, look), look)
+
+
+def _built(model: object, initial: object) -> Model | None:
     fields = Document({"model": model, "initial": initial})
-    built = None if model is None else ModelRequest.read(fields, Limits.current()).built
-    write(encode(result, form_of(path), plot, built), Path(path))
+    return None if model is None else ModelRequest.read(fields, Limits.current()).built
 
 
 def write(pieces: Iterable[bytes], target: Path) -> None:

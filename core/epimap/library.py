@@ -39,6 +39,7 @@ def simulate(
     transient: int | None = None,
     every: int | None = None,
     outputs: Sequence[str] | None = None,
+    scenarios: Mapping[str, Fields] | None = None,
 ) -> Trajectory:
     """Run `transient` steps unseen, then report `steps` more, one in `every`."""
     return _run("simulate", Trajectory, locals())

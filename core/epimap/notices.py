@@ -20,6 +20,7 @@ Code = Literal[
     "scheduled",
     "host_declines",
     "mixed_workers",
+    "susceptible_not_found",
     "probability_out_of_range",
     "no_initial",
     "transient_hides_outbreak",

@@ -29,5 +29,5 @@ def test_a_notebook_shows_text_where_there_is_no_picture(client):
 
 
 def test_an_unknown_plot_names_the_choices(client):
-    with pytest.raises(ServiceError, match="Ask for series or phase"):
+    with pytest.raises(ServiceError, match="Ask for series, phase or overlay"):
         client.simulate(model=BARRERA, steps=5).picture("fan")

@@ -260,7 +260,7 @@ def cube():
 @pytest.mark.parametrize(
     ("result", "plot", "model", "words"),
     [
-        (simulated(), "fan", LOGISTIC, 'no plot "fan". Ask for series or cobweb.'),
+        (simulated(), "fan", LOGISTIC, 'no plot "fan". Ask for series, cobweb or overlay.'),
         (simulated(), "phase", None, "needs two columns. Ask for series."),
         (simulated(), "cobweb", None, "pass model="),
         (simulated(), "cobweb", changed(LOGISTIC, r=3.21), "does not lie on this model's graph"),

@@ -26,8 +26,8 @@ def test_accept_and_plot_choose_the_form(service, query, accept, media_type):
 @pytest.mark.parametrize(
     ("target", "body", "words"),
     [
-        ("/simulate?format=png&plot=orbit", ORBIT, "Ask for series or phase."),
-        ("/simulate?format=csv&plot=phase", ORBIT, "Ask for png or svg."),
+        ("/simulate?format=png&plot=orbit", ORBIT, "Ask for series, phase or overlay."),
+        ("/simulate?format=csv&plot=phase", ORBIT, "Ask for png, svg, pdf or eps."),
         ("/thresholds?plot=series", {"model": BARRERA}, "has no picture"),
     ],
 )

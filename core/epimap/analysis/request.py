@@ -162,8 +162,9 @@ class OrbitRequest(ModelRequest):
     """A request whose reply has one column for each compartment."""
 
     outputs: list[str] | None = None
-    """The columns to report: compartments, definitions, `T`, `new_infections` or `recruitment`.
-    Left out, the compartments, with their total `T` in the catalogue."""
+    """The columns to report: compartments, definitions, `T`, `new_infections` or `recruitment`;
+    along a run `cumulative_infections`; in /simulate and /ensembles `since(NAME)`; in /simulate
+    `Rt`. Left out, the compartments, with their total `T` in the catalogue."""
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
@@ -177,9 +178,13 @@ class OrbitRequest(ModelRequest):
                 "/outputs", f"outputs is empty. Leave it out, or use {listed(known, 'or')}."
             )
         for index, name in enumerate(self.outputs or ()):
-            if name not in known:
-                detail = f"Unknown output {shown(name)}. {suggestion(name, known)}"
+            if name not in known and (detail := self.why_no_output(name)):
                 yield Fault(pointer("outputs", index), detail)
+
+    def why_no_output(self, name: str, also: tuple[str, ...] = ()) -> str | None:
+        """For a name that the model lacks. A subclass may `also` offer some of its own."""
+        known = [*self.built.stated.outputs, *also]
+        return f"Unknown output {shown(name)}. {suggestion(name, known)}"
 
 
 class SearchRequest(ModelRequest):

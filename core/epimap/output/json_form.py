@@ -13,7 +13,7 @@ from epimap.output.tree import Path, branches
 PIECE = 2**16
 """Numbers encoded at once: few enough that other threads wait only milliseconds."""
 
-_WHOLE_MEASURES = {("measures", "period"), ("measures", "basin")}
+_WHOLE_MEASURES = {("measures", "period"), ("measures", "basin"), ("measures", "time_of_max")}
 
 
 def dumps(value: Any) -> bytes:

@@ -6,6 +6,7 @@ Each array or value is named by its path in the JSON, such as `measures/final/S`
 
 import io
 import math
+import re
 import zipfile
 from collections.abc import Iterator
 from typing import Any
@@ -37,7 +38,7 @@ def as_npz(result: Any) -> Iterator[bytes]:
     pipe = _Pipe()
     with zipfile.ZipFile(pipe, "w") as archive:
         for path, array in _arrays(result, ()):
-            entry = zipfile.ZipInfo("/".join(map(str, path)) + ".npy")
+            entry = zipfile.ZipInfo("/".join(map(_escaped, path)) + ".npy")
             with archive.open(entry, "w", force_zip64=True) as file:
                 header = {"descr": array.dtype.str, "fortran_order": False, "shape": array.shape}
                 np.lib.format.write_array_header_1_0(file, header)
@@ -46,6 +47,11 @@ def as_npz(result: Any) -> Iterator[bytes]:
                     file.write(reader.take(min(_PIECE, size - first)).view(np.uint8).data)
                     yield pipe.drain()
     yield pipe.drain()
+
+
+def _escaped(key: str | int) -> str:
+    """A scenario's name must stay one part of a path."""
+    return re.sub(r"[%/\\]|^\.", lambda x: f"%{ord(x[0]):X}", str(key))
 
 
 def _arrays(node: Any, path: Path) -> Iterator[tuple[Path, Any]]:

@@ -5,10 +5,12 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
 from epimap.errors import EpimapError, RequestError
+from epimap.output.look import Look
 from epimap.reading.faults import fault_of
 from epimap.version import __version__
 from epimap_service import logs
@@ -49,9 +51,14 @@ def _parser() -> argparse.ArgumentParser:
     run = commands.add_parser("run", help="answer a request from a file, with no server")
     run.add_argument("file", help='JSON with "method", "path" and "body"; - for standard input')
     run.add_argument(
-        "--out", type=Path, help="a .json, .csv, .npz, .png or .svg file; default: print JSON"
+        "--out",
+        type=Path,
+        help="a .json, .csv, .npz, .png, .svg, .pdf or .eps file; default: print JSON",
     )
     run.add_argument("--plot", help='which picture, as in phase:S,I; default: the file\'s "plot"')
+    for name, field in Look.model_fields.items():
+        switch: dict[str, Any] = {"action": "store_const", "const": "true"} if name == "log" else {}
+        run.add_argument(f"--{name}", help=field.description, **switch)
     return parser
 
 
@@ -99,7 +106,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         else:
             from epimap_service.cli.run import run
 
-            run(options.file, options.out, options.plot)
+            look = {
+                k: x for k, x in vars(options).items() if k in Look.model_fields and x is not None
+            }
+            run(options.file, options.out, options.plot, look)
     except ValidationError as invalid:
         renamed = [e | {"loc": (f"EPIMAP_{e['loc'][0]}".upper(),)} for e in invalid.errors()]
         return _fail([fault_of(Settings, error).detail for error in renamed])

@@ -1,6 +1,7 @@
 """`epimap run`: answer a request from a file, with no server."""
 
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,25 +9,31 @@ from epimap.analyses import ANALYSES, Analysis
 from epimap.errors import Fault, RequestError
 from epimap.forms import PICTURES, encode, form_of, require_form, write
 from epimap.limits import Limits
+from epimap.output.look import read_look
 from epimap.reading.document import Document, read_json
 from epimap.reading.wording import shown, suggestion
 from epimap_service.http.queries import Form, Query
 
 
-def run(source: str, target: Path | None, plot: str | None) -> None:
-    """`source` is a file, or - for standard input. Without a target, the result is printed."""
+def run(source: str, target: Path | None, plot: str | None, options: Mapping[str, str]) -> None:
+    """`source` is a file, or - for standard input. Without a target, the result is printed.
+
+    A picture's `options` win over those in the query of the file's path.
+    """
     raw = sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
     analysis, asked, document = _unwrap(file := read_json(raw))
     form = form_of(target) if target else (asked.format or "json").lower()
     if form in PICTURES:
         plot = plot or asked.plot or _plot_of(file)
-    require_form(analysis.result, form, plot)
+        options = {**{name: getattr(asked, name) for name in asked.options}, **options}
+    look = read_look(options)
+    require_form(analysis.result, form, plot, look)
     if target and not target.parent.is_dir():
         raise FileNotFoundError(2, "No such directory", str(target.parent))
 
     request = analysis.request.read(document, Limits.current())
     result = analysis.run(request)
-    pieces = encode(result, form, plot, request.built)
+    pieces = encode(result, form, plot, request.built, look)
     if target:
         write(pieces, target)
     else:

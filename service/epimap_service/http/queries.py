@@ -12,6 +12,7 @@ from epimap.errors import Fault, RequestError, pointer
 from epimap.models.catalogue.parameters import PARAMETERS, lookup
 from epimap.models.catalogue.spec import CatalogueModel
 from epimap.models.spec import ModelSpec
+from epimap.output.look import Look
 from epimap.reading.document import Document
 from epimap.reading.faults import fault_of
 from epimap.reading.fields import Fields
@@ -20,15 +21,16 @@ from epimap.reading.wording import nearest, shown
 F = TypeVar("F", bound=Fields)
 
 MODEL_OPTIONS = [name for name in CatalogueModel.model_fields if name not in ModelSpec.model_fields]
+_TEXTS = ("title", "xlabel", "ylabel")
 _LOST_PLUS = re.compile(r"(?<=[0-9.][eE]) (?=[0-9])")
 
 
-class Form(Fields):
+class Form(Look):
     format: str | None = None
-    """`json`, `csv`, `npz`, `png` or `svg`. Without it, the Accept header decides."""
+    """`json`, `csv`, `npz`, `png`, `svg`, `pdf` or `eps`. Without it, Accept decides."""
     plot: str | None = None
-    """The picture: `series`, `phase`, `cobweb`, `continuation`, `fan`, or one of a sweep's
-    measures. Columns may follow, as in `phase:S,I`."""
+    """The picture: `series`, `overlay`, `phase`, `cobweb`, `continuation`, `fan`, or one of a
+    sweep's measures. Columns may follow, as in `phase:S,I`."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Query:
             if key in query.values:
                 query.repeated.append(key)
             # A + in a query means a space, so 1e+3 arrives as "1e 3".
-            query.values[key] = _LOST_PLUS.sub("+", value)
+            query.values[key] = value if key in _TEXTS else _LOST_PLUS.sub("+", value)
         return query
 
     def options(self, kind: type[F]) -> F:

@@ -15,12 +15,13 @@ from epimap.reading.wording import listed, shown
 from epimap_service.http.queries import Form
 
 _SEND_BYTES = 2**20
+_PLAIN = Form()
 
 
 def chosen_form(request: Request, asked: Form, kind: type) -> str:
     """`?format=`, else the best that Accept allows."""
     if asked.format is not None:
-        require_form(kind, form := asked.format.strip().lower(), asked.plot)
+        require_form(kind, form := asked.format.strip().lower(), asked.plot, asked)
         return form
     accept = request.headers.get("accept", "").strip() or "*/*"
     weights = dict(map(_weighted, accept.lower().split(",")))
@@ -32,8 +33,9 @@ def chosen_form(request: Request, asked: Form, kind: type) -> str:
         patterns = (media, media.partition("/")[0] + "/*", "*/*")
         return next(((weights[p], -i) for i, p in enumerate(patterns) if p in weights), (0, 0))
 
-    forms = [form for form in forms_of(kind) if form in PICTURES or not asked.plot] or ["json"]
-    require_form(kind, best := max(forms, key=rank), asked.plot)
+    drawn = asked.plot or asked.options
+    forms = [form for form in forms_of(kind) if form in PICTURES or not drawn] or ["json"]
+    require_form(kind, best := max(forms, key=rank), asked.plot, asked)
     if rank(best)[0] <= 0:
         offered = listed([MEDIA_TYPES[form] for form in forms], "or")
         raise FormatError(f"This result does not come as {shown(accept)}. Accept {offered}.")
@@ -50,7 +52,7 @@ def _weighted(item: str) -> tuple[str, float]:
 
 
 def reply(
-    result: Any, form: str, name: str, plot: str | None = None, model: Model | None = None
+    result: Any, form: str, name: str, asked: Form = _PLAIN, model: Model | None = None
 ) -> Response:
     """Call this off the event loop. A large result is encoded as it is sent."""
     headers = {"Vary": "Accept"}
@@ -60,7 +62,7 @@ def reply(
     if codes := dict.fromkeys(each.code for each in getattr(result, "warnings", ())):
         # A table has no place for warnings.
         headers["Epimap-Warnings"] = ", ".join(codes)
-    pieces = _gathered(encode(result, form, plot, model))
+    pieces = _gathered(encode(result, form, asked.plot, model, asked))
     first = next(pieces)
     if len(first) < _SEND_BYTES:
         return Response(first, headers=headers, media_type=MEDIA_TYPES[form])

@@ -26,7 +26,7 @@ async def _answer(
     def compute(asked: Form, document: Document) -> Response:
         form = chosen_form(request, asked, analysis.result)
         checked = analysis.request.read(document, service.settings)
-        return reply(analysis.run(checked), form, analysis.name, asked.plot, checked.built)
+        return reply(analysis.run(checked), form, analysis.name, asked, checked.built)
 
     service.backlog.admit(owner)
     if size <= quick.LONGEST_INPUT:

@@ -209,9 +209,7 @@ async def job_result(request: Request, id: Id) -> Response:
         why = f"failed: {job.error}" if job.status == "failed" else "was cancelled."
         raise HTTPException(409, f"There is no result, because the job {why}")
     store, name = service_of(request).store, f"{job.kind}-{job.id[:8]}"
-    return await _on_own_thread(
-        request, lambda: reply(result_of(store, job), form, name, asked.plot)
-    )
+    return await _on_own_thread(request, lambda: reply(result_of(store, job), form, name, asked))
 
 
 @router.post(

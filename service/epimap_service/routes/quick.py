@@ -35,7 +35,9 @@ def at_once(analysis: str, document: Document, compute: Callable[[], Response]) 
     model = data.get("model") if isinstance(data, dict) else None
     if not isinstance(model, dict) or model.get("family", "sis") != "sis":
         return None
-    if not model.keys() <= _PLAIN_OPTIONS:
+    if not model.keys() <= _PLAIN_OPTIONS or "scenarios" in data:
+        return None
+    if isinstance(outputs := data.get("outputs"), list) and "Rt" in outputs:
         return None
     if analysis == "simulate" and _few(data.get("steps")) and _few(data.get("transient", 0)):
         guard = before_compiling(_refuse)

@@ -21,7 +21,10 @@ def plots(result: Attractor, model: Model | None) -> Plots:
         "cobweb": cobweb_plot(series, model, from_start=False),
         "phase": phase_plot(series, from_start=False),
         "series": Plot(
-            lambda names: time_series(t, picked(series, names), "steps along the attractor"),
+            lambda names, log=False: time_series(
+                t, picked(series, names), "steps along the attractor", log=log
+            ),
             list(series),
+            takes_log=True,
         ),
     }

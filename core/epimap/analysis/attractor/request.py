@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 
-from epimap.analysis.request import OrbitRequest, Period
+from epimap.analysis.outbreak import OutbreakRequest
+from epimap.analysis.request import Period
 from epimap.errors import Fault
 from epimap.limits import Limits
 from epimap.reading.fields import Count, PositiveCount
 
 
-class AttractorRequest(OrbitRequest):
+class AttractorRequest(OutbreakRequest):
     """Where the orbit from `initial` ends up."""
 
     transient: Count | None = None

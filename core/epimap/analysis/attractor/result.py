@@ -7,6 +7,7 @@ from typing import Any
 from epimap.dynamics.long_run.classification import AttractorKind
 from epimap.dynamics.orbits.start import State
 from epimap.notices import Warnings
+from epimap.output.notebook import Tabular
 from epimap.output.tables import csv_records, users_columns
 
 
@@ -25,7 +26,7 @@ class Compartment:
 
 
 @dataclass(frozen=True)
-class Attractor:
+class Attractor(Tabular):
     kind: AttractorKind
     """What the orbit does in the long run."""
     period: int | None

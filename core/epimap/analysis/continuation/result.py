@@ -10,6 +10,7 @@ from epimap.analysis.continuation.bifurcations import BifurcationKind
 from epimap.dynamics.orbits.start import State
 from epimap.notices import Warnings
 from epimap.output.arrays import Flags, Series, Table
+from epimap.output.notebook import Tabular
 from epimap.output.tables import csv_records, users_columns
 
 
@@ -40,7 +41,7 @@ class Bifurcation:
 
 
 @dataclass(frozen=True)
-class Continuation:
+class Continuation(Tabular):
     parameter: str
     """The parameter that was varied."""
     branches: list[Branch]

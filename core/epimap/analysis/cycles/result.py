@@ -7,6 +7,7 @@ from typing import Any
 from epimap.dynamics.orbits.start import State
 from epimap.dynamics.stability.jacobian import Eigenvalue, Stability
 from epimap.notices import Warnings
+from epimap.output.notebook import Tabular
 from epimap.output.tables import csv_records, spectrum_columns, users_columns
 
 
@@ -25,7 +26,7 @@ class Cycle:
 
 
 @dataclass(frozen=True)
-class Cycles:
+class Cycles(Tabular):
     period: int
     """The period that was asked for, in steps."""
     cycles: list[Cycle]

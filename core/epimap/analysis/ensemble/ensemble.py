@@ -22,6 +22,7 @@ from epimap.analysis.ensemble.chain_binomial import INFECTIONS, draw_runs, step_
 from epimap.analysis.ensemble.format_1 import draw_groups
 from epimap.analysis.ensemble.request import EnsembleRequest
 from epimap.analysis.ensemble.result import EnsembleResult
+from epimap.analysis.outbreak import CUMULATIVE, summed
 from epimap.caches import cached_property
 from epimap.checkpoints import checkpoint
 from epimap.dynamics.orbits.orbits import Orbits
@@ -56,8 +57,9 @@ class Ensemble:
     def _shown(self) -> tuple[Expr | str, ...]:
         """The columns, and then how many carry the disease."""
         request, model = self.request, self.request.built
-        drawn = {"new_infections": INFECTIONS} if request.draws_infections else {}
-        columns = (drawn.get(name) or model.stated.outputs[name] for name in request.columns)
+        drawn = {x: INFECTIONS for x in ("new_infections", CUMULATIVE) if x not in model.own_names}
+        names = (summed(name) or name for name in request.columns)
+        columns = (drawn.get(name) or model.stated.outputs[name] for name in names)
         return (*columns, total(map(symbol, model.system.infected)))
 
     @property
@@ -92,6 +94,10 @@ class Ensemble:
         extinct = np.count_nonzero(records[-1] == 0, axis=1).astype("<i8")
         parts = {"extinct": extinct.tobytes(), "negative": json.dumps(negatives).encode()}
         for name, values in zip(request.columns, records[:-1], strict=True):
+            if name in request.derived:
+                # Both kinds are sums over steps before t, and every step has a row.
+                values[1:] = values[:-1].cumsum(axis=0) if name == CUMULATIVE else values[:-1]
+                values[0] = 0
             parts |= {f"{name}/{i}": _packed(values[slab]) for i, slab in enumerate(self._slabs)}
         return parts
 

@@ -14,8 +14,8 @@ from epimap.models.model import Model
 from epimap.output.plots.choice import Plot, Plots
 from epimap.output.plots.colours import BLUE, INK, VERMILION
 from epimap.output.plots.page import Sketch, height_of, label, legend, panels
-from epimap.output.plots.pixels import ACROSS, RANGE_NOTE, pieces
-from epimap.output.plots.ruler import Ruler
+from epimap.output.plots.pixels import ACROSS, RANGE_NOTE
+from epimap.output.plots.ruler import Ruler, log_notes
 from epimap.output.plots.series import envelope_of, step_ruler, whole_steps
 from epimap.symbolic.tape import Array
 
@@ -23,7 +23,7 @@ _BANDS = ("#cfe4f3", "#9cc7e4", "#69aad5")
 """From the outermost in."""
 
 
-def fan(result: EnsembleResult, columns: Sequence[str]) -> Sketch:
+def fan(result: EnsembleResult, columns: Sequence[str], log: bool = False) -> Sketch:
     t, count = result.t, len(columns) + (result.extinct is not None)
     levels, rows = np.unique(result.levels, return_index=True)
     pairs = np.unique(np.linspace(0, levels.size // 2 - 1, min(levels.size // 2, 3)).astype(int))
@@ -51,10 +51,12 @@ def fan(result: EnsembleResult, columns: Sequence[str]) -> Sketch:
         found, entries = panels(figure, count, "step"), dict[str, Artist]()
         for panel, name in zip(found, columns, strict=False):
             own = quantiles[name]
-            y = Ruler.over(piece for each in (means[name], *own) for piece in pieces(each))
+            y = Ruler.upright([means[name], *own], log=log).padded()
+            # A band that reaches 0 runs off the foot of a logarithmic axis.
+            edges = [np.where((each <= 0) & y.log, y.low, y.place(each)) for each in own]
             for i, colour in zip(pairs, _BANDS, strict=False):
                 band = panel.fill_between(
-                    x, y.place(own[i][0]), y.place(own[-1 - i][1]), color=colour, linewidth=0
+                    x, edges[i][0], edges[-1 - i][1], color=colour, linewidth=0
                 )
                 entries[f"{100 * levels[i]:g}% to {100 * levels[-1 - i]:g}%"] = band
             if levels.size % 2:
@@ -63,7 +65,7 @@ def fan(result: EnsembleResult, columns: Sequence[str]) -> Sketch:
                 entries[text] = panel.plot(*line(middle), color=BLUE, linewidth=width)[0]
             mean = line(y.place(means[name]))
             entries["mean"] = panel.plot(*mean, "-" if long else "--", c=VERMILION, lw=width)[0]
-            y.grounded().padded().mark(panel, "y", label(name))
+            y.mark(panel, "y", label(name))
         if extinct is not None:
             found[-1].plot(*line(extinct), color=INK)
             Ruler(0, 1).padded().mark(found[-1], "y", "share extinct")
@@ -72,8 +74,10 @@ def fan(result: EnsembleResult, columns: Sequence[str]) -> Sketch:
         legend(figure, list(entries.items()))
 
     notes = [f"{result.runs:,} run{'s' * (result.runs > 1)}, seed {result.seed}."]
+    shown = (x for name in columns for x in (means[name], *quantiles[name]))
+    notes += log_notes(shown) if log else []
     return Sketch(draw, height_of(count) + 0.4, notes + [RANGE_NOTE] * long)
 
 
 def plots(result: EnsembleResult, model: Model | None) -> Plots:
-    return {"fan": Plot(partial(fan, result), list(result.mean))}
+    return {"fan": Plot(partial(fan, result), list(result.mean), takes_log=True)}

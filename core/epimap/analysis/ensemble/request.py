@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, model_validator
 
-from epimap.analysis.request import OrbitRequest
+from epimap.analysis.outbreak import CUMULATIVE, SINCE, OutbreakRequest
 from epimap.errors import Fault, pointer
 from epimap.limits import Limits
 from epimap.models.stages import MOST_INDIVIDUALS, valid, why_invalid
@@ -22,8 +22,10 @@ def _new_seed() -> int:
     return secrets.randbelow(2**31)
 
 
-class EnsembleRequest(OrbitRequest):
+class EnsembleRequest(OutbreakRequest):
     """Many runs of the model's chain-binomial version, in whole individuals."""
+
+    offered = (CUMULATIVE, SINCE)
 
     steps: Count = Field(examples=[100])
     """Send how many steps each run takes."""

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from epimap.notices import Warnings
 from epimap.output.arrays import LongSeries, Series, Steps, Table
+from epimap.output.notebook import Tabular
 from epimap.output.tables import csv_by_step
 
 
 @dataclass(frozen=True)
-class EnsembleResult:
+class EnsembleResult(Tabular):
     t: Steps
     """The steps, from 0."""
     mean: dict[str, Series]

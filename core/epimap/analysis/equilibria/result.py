@@ -8,6 +8,7 @@ from epimap.dynamics.orbits.start import State
 from epimap.dynamics.stability.jacobian import Eigenvalue, Stability
 from epimap.models.closed_forms import Reduction
 from epimap.notices import Warnings
+from epimap.output.notebook import Tabular
 from epimap.output.tables import csv_records, spectrum_columns, users_columns
 
 EquilibriumKind = Literal["extinction", "disease_free", "endemic", "coexistence", "other"]
@@ -32,7 +33,7 @@ class Equilibrium:
 
 
 @dataclass(frozen=True)
-class Equilibria:
+class Equilibria(Tabular):
     system: Reduction
     """The system that the answer is for."""
     equilibria: list[Equilibrium]

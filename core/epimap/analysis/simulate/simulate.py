@@ -2,25 +2,30 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from epimap.analysis.outbreak import RT
+from epimap.analysis.simulate.columns import Columns
 from epimap.analysis.simulate.request import SimulateRequest
-from epimap.analysis.simulate.result import Trajectory
+from epimap.analysis.simulate.result import ScenarioResult, Trajectory
+from epimap.analysis.simulate.scenarios import about, within
 from epimap.caches import remembered
 from epimap.dynamics.orbits.cautions import out_of_range
-from epimap.dynamics.orbits.start import outputs_tape, start_notices, starting_values
+from epimap.dynamics.orbits.start import start_notices, starting_values
 from epimap.dynamics.orbits.stepping import nan_unless_finite, state_step
 from epimap.dynamics.stability.growth import recovers
-from epimap.kernels.recurrence import Recurrence
+from epimap.errors import RequestError
+from epimap.kernels.recurrence import Batch, Recurrence
 from epimap.models.model import Model
 from epimap.models.system import System
 from epimap.notices import Notice
+from epimap.reading.wording import listed
 from epimap.symbolic.expression import CLOCK, SMALLEST_NORMAL, Expr, if_equal, if_less, symbol
-from epimap.symbolic.tape import Tape, Values
+from epimap.symbolic.tape import Array, Tape, Values
 
-_BATCH = 2**16
+_BATCH_NUMBERS = 2**19
 _MOST_TRACES = 8
 
 
@@ -50,38 +55,65 @@ def _watched(system: System) -> _Watched:
 
 
 def simulate(request: SimulateRequest) -> Trajectory:
-    model, system, every = request.built, request.built.whole, request.every
+    base = _trajectory(request)
+    if not request.changed:
+        return base
+    runs, warnings = {}, list(base.warnings)
+    for name, changed in request.changed.items():
+        try:
+            runs[name] = _trajectory(changed)
+        except RequestError as error:
+            raise RequestError(within(name, x) for x in error.faults) from None
+        notices = [*runs[name].warnings, *_lost_default(request.built, changed.built)]
+        warnings += [replace(x, message=about(name, x.message)) for x in notices]
+    t = max((each.t for each in (base, *runs.values())), key=len)
+
+    def padded(run: Trajectory) -> dict[str, Array]:
+        """One that diverges is null from there on."""
+        return {k: np.append(x, np.full(t.size - x.size, np.nan)) for k, x in run.series.items()}
+
+    scenarios = {name: ScenarioResult(padded(run), run.summary) for name, run in runs.items()}
+    return Trajectory(t, padded(base), base.summary, scenarios, warnings)
+
+
+def _lost_default(base: Model, changed: Model) -> Iterator[Notice]:
+    if base.has_default_start and base.start.defaults and not changed.start.defaults:
+        before, after = starting_values(base), starting_values(changed)
+        unnamed = (x for x in base.whole.variables if x not in changed.start.named)
+        if lost := [x for x in unnamed if before[x] != 0 and after.get(x) == 0]:
+            message = f"its initial replaces the default start, and leaves {listed(lost)} at 0."
+            yield Notice("no_initial", f'{message} Send an "initial" in the request too.')
+
+
+def _trajectory(request: SimulateRequest) -> Trajectory:
+    model, system, columns = request.built, request.built.whole, Columns(request)
     watched = _watched(system)
-    start = starting_values(request.built) | watched.unseen
-    count = request.steps // every + 1
-    last = request.transient + (count - 1) * every
+    start = starting_values(model) | watched.unseen
+    last, recorded = request.transient + request.steps, [*system.variables, CLOCK]
+    matrix = len(model.system.infected) ** 2 if RT in request.derived else 0
+    batch = max(_BATCH_NUMBERS // (len(recorded) + len(request.columns) + 4 * matrix), 64)
 
-    values = watched.recurrence.run(start, request.transient) if request.transient else start
-    tape, recorded = outputs_tape(system, request.columns), [*system.variables, CLOCK]
-    table = np.empty((len(request.columns), count))
-    for row, value in enumerate(tape(values).values()):
-        table[row, :1] = value
-    for done in range(1, count, _BATCH):
-        steps = min(_BATCH, count - done) * every
-        values, states = watched.recurrence.trace(values, steps, recorded, every)
-        batch = tape(start | dict(zip(recorded, states[:, :, 0].T, strict=True)))
-        for row, value in enumerate(batch.values()):
-            table[row, done : done + _BATCH] = value
+    orbit, first = Batch(watched.recurrence, start), columns.begins
+    orbit.advance(first)
+    while first <= last and first < orbit["diverged:"][0]:
+        count = min(batch, (request.transient if first < request.transient else last + 1) - first)
+        # Events are noted as a state is left, so each state is taken one step further.
+        states = np.empty((len(recorded), count + 1))
+        states[:, 0] = [orbit[name][0] for name in recorded]
+        states[:, 1:] = orbit.advance(count, recorded)[:, :, 0].T
+        if sound := int(min(count, orbit["diverged:"][0] - first)):
+            columns.add(first, sound, start | dict(zip(recorded, states[:, :sound], strict=True)))
+        first += count
 
-    # Events are noted as a state is left, so the last state takes one more step to check.
-    values = watched.recurrence.run(values)
-    events = {name: float(values[name][0]) for name in watched.unseen}
-    t = np.arange(request.transient, min(last + 1, events["diverged:"]), min(every, last + 1))
-    series = dict(zip(request.columns, table[:, : t.size], strict=True))
+    events = {name: float(orbit[name][0]) for name in watched.unseen}
+    end = min(last + 1, events["diverged:"])
+    t = np.arange(request.transient, end, min(request.every, last + 1))
     warnings = [
         *_warnings(model, start, events, min(last, events["diverged:"])),
         *start_notices(model),
+        *columns.warnings(t),
     ]
-    for name in (name for name in series if name not in system.columns):
-        if (bad := np.flatnonzero(~np.isfinite(series[name]))).size:
-            message = f"{name} is infinite or undefined at {bad.size} of the steps."
-            warnings.append(Notice("undefined", message, int(t[bad[0]])))
-    return Trajectory(t.astype(np.int64), series, warnings)
+    return Trajectory(t.astype(np.int64), columns.series(t.size), columns.summary(t), {}, warnings)
 
 
 def _warnings(

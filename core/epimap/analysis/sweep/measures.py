@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from epimap.analysis.outbreak import INFECTIONS_SO_FAR, counting_infections
 from epimap.analysis.sweep.exponents import lyapunov
 from epimap.analysis.sweep.long_run import LongRunMeasures
 from epimap.analysis.sweep.passes import (
@@ -79,6 +80,8 @@ def _by_column(
     for key in {*request.measures}.intersection(BY_COLUMN):
         for i, name in enumerate(request.columns):
             x = ran.orbit[:, i].T if key == "orbit" else ran.values[f"{key}:{name}"]
+            if key == "time_of_max":
+                x = np.where(np.isfinite(ran.values[f"max:{name}"]), x, np.nan)
             found[f"{key}/{name}"] = (
                 x / (ran.values[WEIGHT] * request.steps) if key == "mean" else x
             )
@@ -120,7 +123,8 @@ def _tally_cautions(
         tally[f"status_{code}"] += count_points([status == code])
     tally["negative_recruitment"] += count_points([valid & (end[RECRUITS] < 0)])
     tally["probability"] += count_points([valid & (end[PROBABILITY] < 0)])
-    if PEAK in end and dependents([system.outputs[x] for x in request.columns], system.infected):
+    shown = [system.outputs[name] for name in request.columns if name not in request.derived]
+    if PEAK in end and dependents(shown, system.infected):
         rose = end[EARLY_PEAK] > _HIDDEN * sum(start[name] for name in system.infected)
         hidden = (status < DIVERGED) & rose & (end[EARLY_PEAK] > _HIDDEN * end[PEAK])
         tally["hidden_peak"] += count_points([hidden])
@@ -130,14 +134,19 @@ def _run(request: SweepRequest, start: Values, count: int) -> PassResult:
     """The orbits with the disease in them, with the counts only if something shows those."""
     model, measures = request.built, frozenset(request.measures)
     core, by_column, sound = model.system, measures & {*BY_COLUMN}, _stays_sound(model, start)
-    shown = [core.outputs[name] for name in request.columns if by_column]
+    shown = [core.outputs[name] for name in request.columns if by_column and name in core.outputs]
     listed = {*model.stated.infected} & {*core.counts} if "persists" in measures else set()
     counted = "basin" in measures or listed or dependents(shown, core.counts)
     vectors = (whole_tangent(core),) if "lyapunov" in measures else ()
     # A delay's infected may take some steps to become the sum of their lags.
     delayed = by_column and any(x is not model.whole.step[k] for k, x in core.step.items())
     system = model.whole if counted or delayed else core
-    passes = passes_of(system, core, request.columns, by_column, vectors, watched=not sound)
+    if by_column and request.derived:
+        system = counting_infections(model.whole, model.stated)
+        start = {**start, INFECTIONS_SO_FAR: 0.0}
+    passes = passes_of(
+        system, core, request.columns if by_column else (), by_column, vectors, watched=not sound
+    )
     if measures <= {"R0", "invasion_exponent"} and sound:
         values = {**start, **dict.fromkeys(passes.blank, np.zeros(count))}
         return PassResult(values, np.empty(0), np.zeros(count, dtype=bool))

@@ -23,12 +23,24 @@ from epimap.dynamics.orbits.stepping import (
 from epimap.kernels.recurrence import Recurrence
 from epimap.models.model import Model
 from epimap.models.system import Start, System
-from epimap.symbolic.expression import CLOCK, Expr, maximum, minimum, substitute, symbol, total
+from epimap.symbolic.expression import (
+    CLOCK,
+    Expr,
+    if_less,
+    maximum,
+    minimum,
+    substitute,
+    symbol,
+    total,
+)
 from epimap.symbolic.tape import Mask, Values
 
 LOWEST, NONFINITE, RECRUITS = "watch:lowest", "watch:nonfinite", "watch:recruits"
 PROBABILITY, EARLY_PEAK, PEAK = "watch:probability", "watch:early", "watch:peak"
 WEIGHT = "mean:"
+_STEP = "step:measured"
+"""Not the clock, which would rule out the shortcut. It falls behind once turns are skipped, but
+the orbit then only repeats values that it has had."""
 _TURNING = 72
 
 
@@ -61,7 +73,9 @@ class Passes:
         updated = self.measure.updated
         shortcut = Shortcut(self.system, self.vectors, timed=CLOCK in updated)
         turning = min(transient, _TURNING) if self.turn else 0
-        values = shortcut.drop(self.transient, {**self.blank, **start}, transient - turning)
+        values = shortcut.drop(
+            self.transient, {**self.blank, **start, _STEP: transient}, transient - turning
+        )
         if self.turn:
             values = shortcut.drop(self.turn, values, turning)
         if self.vectors:
@@ -99,7 +113,8 @@ def passes_of(
     end = {name: watch[name] for name in (LOWEST, NONFINITE)}
     if vectors:
         end["growth:"] = reduce(maximum, (x - symbol(name) for name, x in mark.items()))
-    if "max" in measures and core.infected:
+    peaks = measures & {"max", "time_of_max"}
+    if peaks and core.infected:
         infected = total(step[name] for name in core.infected)
         for updates, name in ((transient, EARLY_PEAK), (measure, PEAK)):
             updates[name], blank[name] = maximum(symbol(name), infected), 0.0
@@ -113,8 +128,11 @@ def passes_of(
             measure[f"orbit:{name}"] = value
         if "min" in measures:
             measure[low.name], blank[low.name] = minimum(low, value), math.inf
-        if "max" in measures:
+        if peaks:
             measure[high.name], blank[high.name] = maximum(high, value), -math.inf
+        if "time_of_max" in measures:
+            when, measure[_STEP] = symbol(f"time_of_max:{name}"), symbol(_STEP) + 1
+            measure[when.name], blank[when.name] = if_less(high, value, measure[_STEP], when), 0.0
         if "mean" in measures:
             # Kahan's sum, so that a billion steps lose no digits.
             lost = symbol(f"lost:{name}")

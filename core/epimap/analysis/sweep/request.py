@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from epimap.analysis.request import OrbitRequest
+from epimap.analysis.outbreak import CUMULATIVE, OutbreakRequest
 from epimap.caches import cached_property
 from epimap.errors import Fault, pointer
 from epimap.limits import Limits
@@ -24,6 +24,7 @@ Measure = Literal[
     "mean",
     "min",
     "max",
+    "time_of_max",
     "period",
     "lyapunov",
     "R0",
@@ -32,7 +33,7 @@ Measure = Literal[
     "basin",
 ]
 
-BY_COLUMN: tuple[Measure, ...] = ("final", "orbit", "mean", "min", "max")
+BY_COLUMN: tuple[Measure, ...] = ("final", "orbit", "mean", "min", "max", "time_of_max")
 """The measures that have one grid for each column."""
 
 
@@ -100,8 +101,10 @@ class Axis(Fields):
             yield Fault(at, "The axis spans more than a double can hold. Narrow it.")
 
 
-class SweepRequest(OrbitRequest):
+class SweepRequest(OutbreakRequest):
     """Run every point of a grid for `transient` steps, then measure it over `steps` more."""
+
+    offered = (CUMULATIVE,)
 
     axes: Annotated[list[Axis], Field(min_length=1, max_length=4)]
     """Send one to four axes, as in {"parameter": "birth_rate", "start": 2, "stop": 3,
@@ -211,6 +214,7 @@ class SweepRequest(OrbitRequest):
         numbers = self.numbers_per_point
         yield from limits.check("max_numbers", numbers, "numbers a point", "/keep", "Keep fewer.")
         # Each is compiled into the step, as a load, a sum or a test and a choice, and a store.
-        running = 4 * len(self.columns) * len({"mean", "min", "max"} & {*self.measures})
+        kept = {*self.measures, *["max"] * ("time_of_max" in self.measures)}
+        running = 4 * len(self.columns) * len({"mean", "min", "max", "time_of_max"} & kept)
         unit, advice = "operations a step for mean, min and max", "Use fewer outputs or measures."
         yield from limits.check("max_model_size", running, unit, "/outputs", advice)

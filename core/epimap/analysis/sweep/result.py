@@ -13,6 +13,7 @@ from epimap.dynamics.orbits.start import State
 from epimap.notices import Warnings
 from epimap.output.arrays import AxisValues, BooleanGrid, Grid, IntegerGrid, NumberGrid, Reader
 from epimap.output.json_form import PIECE
+from epimap.output.notebook import Tabular
 from epimap.output.tables import csv_header, csv_lines, csv_numbers
 
 
@@ -61,6 +62,8 @@ class Measures(TypedDict, total=False):
     """By column, the least value in the measured steps."""
     max: dict[str, NumberGrid]
     """By column, the greatest value in the measured steps."""
+    time_of_max: dict[str, IntegerGrid]
+    """By column, the first of the measured steps at which it has its greatest value."""
     period: IntegerGrid
     """That of the stable cycle, in steps; null where there is none up to `max_period`."""
     lyapunov: NumberGrid
@@ -76,7 +79,7 @@ class Measures(TypedDict, total=False):
 
 
 @dataclass(frozen=True)
-class SweepResult:
+class SweepResult(Tabular):
     axes: list[SweptAxis]
     """The grid's axes, in the request's order."""
     shape: list[int]

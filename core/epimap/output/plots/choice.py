@@ -5,9 +5,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from epimap.errors import FormatError
 from epimap.models.model import Model
 from epimap.notices import Notice
+from epimap.output.look import Look
 from epimap.output.plots.cobweb import cobweb
 from epimap.output.plots.page import Sketch, render
 from epimap.output.plots.phase import phase_portrait
@@ -19,20 +22,28 @@ MOST_PANELS = 10
 
 @dataclass(frozen=True)
 class Plot:
-    sketch: Callable[[list[str]], Sketch]
-    """From the columns to draw."""
+    sketch: Callable[..., Sketch]
+    """From the columns to draw, and `log=True` if that is asked of one that `takes_log`."""
     columns: Sequence[str] = ()
     takes: int | None = None
     """How many columns it draws, where that is fixed."""
     usual: Sequence[str] = ()
     """The columns to draw unasked, where those are not the first."""
+    takes_log: bool = False
 
 
 Plots = dict[str, Plot | str]
 """By name, the default first. Text says why this result cannot have one that its kind can."""
 
 
-def picture(plots: Plots, asked: str | None, warnings: Sequence[Notice], form: str) -> bytes:
+@np.errstate(all="ignore")
+def picture(
+    plots: Plots, asked: str | None, warnings: Sequence[Notice], form: str, look: Look
+) -> bytes:
+    return render(sketch_of(plots, asked, warnings, look), look, form)
+
+
+def sketch_of(plots: Plots, asked: str | None, warnings: Sequence[Notice], look: Look) -> Sketch:
     offered = [name for name, plot in plots.items() if isinstance(plot, Plot)]
     if not offered:
         reasons = dict.fromkeys(map(str, plots.values()))
@@ -44,11 +55,15 @@ def picture(plots: Plots, asked: str | None, warnings: Sequence[Notice], form: s
         why = f"This result has no plot {shown(name)}. {plot}".strip()
         raise FormatError(f"{why} Ask for {listed(offered, 'or')}.")
 
+    if look.log and not plot.takes_log:
+        raise FormatError(f"The plot {name} has no logarithmic form. Leave out log.")
+
     chosen, notes = _columns(name, plot, columns), []
     if not columns.strip() and plot.takes is None and len(chosen) < len(plot.columns):
         notes.append(f"{len(chosen)} of the {len(plot.columns)} columns are drawn.")
     notes += [f"Warning: {each.message}" for each in warnings]
-    return render(plot.sketch(chosen), notes, form)
+    sketch = plot.sketch(chosen, log=True) if look.log else plot.sketch(chosen)
+    return replace(sketch, notes=[*sketch.notes, *notes])
 
 
 def _columns(name: str, plot: Plot, text: str) -> list[str]:
@@ -108,8 +123,8 @@ def cobweb_plot(
 def noted(plots: Plots, notes: list[str]) -> Plots:
     """The same plots, each with these notes before its own."""
 
-    def sketch(plot: Plot, names: list[str]) -> Sketch:
-        found = plot.sketch(names)
+    def sketch(plot: Plot, names: list[str], **options: bool) -> Sketch:
+        found = plot.sketch(names, **options)
         return replace(found, notes=[*notes, *found.notes])
 
     return {

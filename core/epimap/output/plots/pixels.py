@@ -50,12 +50,12 @@ class Envelope:
         """`x` is each column's position. The line runs on over columns that are not `used`."""
         x, low, high = x[used], ruler.place(self.low[used]), ruler.place(self.high[used])
         panel.fill_between(x, low, high, color=colour, linewidth=1, joinstyle="round")
-        alone = _isolated(low)
+        alone = isolated(low)
         panel.vlines(x[alone], low[alone], high[alone], colour)
         panel.plot(x[alone], low[alone], ".", color=colour, markersize=3)
 
 
-def _isolated(y: Array) -> NDArray[np.bool_]:
+def isolated(y: Array) -> NDArray[np.bool_]:
     """The values with a null on each side, which a line would not show."""
     known = np.pad(~np.isnan(y), 1)
     return np.asarray(known[1:-1] & ~known[:-2] & ~known[2:])
@@ -70,7 +70,7 @@ def draw_line(panel: Axes, x: Array, y: Array, colour: str, *, dots: bool) -> No
     crowded = dots and y.size > FEW_DOTS
     width, size = (0.4, 1.8) if crowded else (0.8 if dots else 1.2, 2.6)
     panel.plot(x, y, color=colour, linewidth=width, alpha=0.3 if crowded else 1)
-    shown = np.ones(y.size, bool) if dots else _isolated(y)
+    shown = np.ones(y.size, bool) if dots else isolated(y)
     panel.plot(
         x[shown],
         y[shown],

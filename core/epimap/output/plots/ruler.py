@@ -28,6 +28,11 @@ def extremes(pieces: Iterable[NDArray[Any]]) -> tuple[float, float]:
     return low, high
 
 
+def log_notes(pieces: Iterable[NDArray[Any]]) -> list[str]:
+    hidden = any((piece <= 0).any() for piece in pieces)
+    return ["The logarithmic axis cannot show values of 0 or less."] * hidden
+
+
 @dataclass(frozen=True)
 class Ruler:
     low: float
@@ -52,6 +57,13 @@ class Ruler:
         if high - low <= resolution * (size := max(abs(low), abs(high), float(log))):
             low, high = low - (0.05 * size or 1), high + (0.05 * size or 1)
         return replace(ruler, low=low, high=high)
+
+    @staticmethod
+    def upright(pieces: Iterable[NDArray[Any]], *, log: bool) -> "Ruler":
+        """For a vertical axis: `grounded`, or logarithmic over the values that are positive."""
+        if log:
+            return replace(Ruler.over((x[x > 0] for x in pieces), log=True), log=True)
+        return Ruler.over(pieces).grounded()
 
     def grounded(self) -> "Ruler":
         """Down to 0 if that is near, so that a low value is not taken for none."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
@@ -21,7 +22,7 @@ from epimap.output.plots.pixels import (
     oscillates,
     pieces,
 )
-from epimap.output.plots.ruler import Ruler
+from epimap.output.plots.ruler import Ruler, log_notes
 from epimap.symbolic.tape import Array
 
 _MOST_JOINED = 3 * ACROSS
@@ -43,9 +44,13 @@ def whole_steps() -> MaxNLocator:
     return MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True)
 
 
-def time_series(t: NDArray[Any], series: Mapping[str, Array], x_label: str = "step") -> Sketch:
+def time_series(
+    t: NDArray[Any], series: Mapping[str, Array], x_label: str = "step", *, log: bool = False
+) -> Sketch:
+    hidden = log_notes(series.values()) if log else []
+    series = {k: np.where(y > 0, y, np.nan) for k, y in series.items()} if hidden else series
     long, x = t.size > _MOST_JOINED, step_ruler(t)
-    rulers = {name: Ruler.over(pieces(y)).grounded().padded(0.06) for name, y in series.items()}
+    rulers = {name: Ruler.upright(pieces(y), log=log).padded(0.06) for name, y in series.items()}
     envelopes = {name: envelope_of(t, values) for name, values in series.items() if long}
     # A long oscillation fills its envelope, which would show neither its period nor its bands.
     shades = {
@@ -71,4 +76,4 @@ def time_series(t: NDArray[Any], series: Mapping[str, Array], x_label: str = "st
             y.mark(panel, "y", label(name))
 
     notes = [DENSITY_NOTE] * bool(shades) + [RANGE_NOTE] * (len(envelopes) > len(shades))
-    return Sketch(draw, height_of(len(series)), notes)
+    return Sketch(draw, height_of(len(series)), notes + hidden)

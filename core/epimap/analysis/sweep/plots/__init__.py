@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from epimap.analysis.sweep.plots.categories import CATEGORICAL
 from epimap.analysis.sweep.plots.curve import curves
 from epimap.analysis.sweep.plots.orbit import orbit_diagram
 from epimap.analysis.sweep.plots.plane import plane
@@ -16,8 +17,9 @@ from epimap.reading.wording import listed
 
 _BY_PREFERENCE = (
     *("basin", "orbit", "period", "lyapunov", "invasion_exponent", "R0", "persists"),
-    *("final", "mean", "max", "min"),
+    *("final", "mean", "max", "min", "time_of_max"),
 )
+_NEVER_LOG = (*CATEGORICAL, "lyapunov", "invasion_exponent")
 
 
 def plots(result: SweepResult, model: Model | None) -> Plots:
@@ -49,9 +51,11 @@ def _measure(
     if len(axes) > 2:
         return f"A picture shows one or two axes, and {len(axes)} vary. Give the others one value."
     if len(axes) == 1:
-        return Plot(
-            lambda names: curves(result, axes[0], measure, picked(grids, names) or grids), columns
-        )
+
+        def curve(names: list[str], log: bool = False) -> Sketch:
+            return curves(result, axes[0], measure, picked(grids, names) or grids, log=log)
+
+        return Plot(curve, columns, takes_log=measure not in _NEVER_LOG)
 
     def sketch(names: list[str]) -> Sketch:
         column = names[0] if names else None

@@ -19,7 +19,9 @@ _TITLES = {
 def title_of(measure: str, column: str | None) -> str:
     if column is None:
         return _TITLES.get(measure, measure)
-    return f"{label(column)} persists" if measure == "persists" else f"{measure} {label(column)}"
+    if measure == "persists":
+        return f"{label(column)} persists"
+    return f"{measure.replace('_', ' ')} {label(column)}"
 
 
 def null_name(measure: str) -> str:

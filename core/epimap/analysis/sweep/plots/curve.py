@@ -15,8 +15,8 @@ from epimap.analysis.sweep.plots.swept import Along, numbered
 from epimap.analysis.sweep.result import SweepResult
 from epimap.output.plots.colours import BLUE, FAINT, INK, ORANGE
 from epimap.output.plots.page import Sketch, height_of, legend, panels
-from epimap.output.plots.pixels import ACROSS, RANGE_NOTE, Envelope, draw_line
-from epimap.output.plots.ruler import Ruler, extremes
+from epimap.output.plots.pixels import ACROSS, RANGE_NOTE, Envelope, draw_line, pieces
+from epimap.output.plots.ruler import Ruler, extremes, log_notes
 
 THRESHOLDS = {"lyapunov": 0.0, "invasion_exponent": 0.0, "R0": 1.0}
 _MOST_ROWS = 24
@@ -48,7 +48,9 @@ class StatusStrip:
         legend(figure, entries)
 
 
-def curves(result: SweepResult, axis: int, measure: str, grids: Mapping[Any, Any]) -> Sketch:
+def curves(
+    result: SweepResult, axis: int, measure: str, grids: Mapping[Any, Any], *, log: bool
+) -> Sketch:
     """`grids` is by column, with None for a measure that has no columns."""
     along = Along(result, axis)
     strip, notes, drawings = StatusStrip(result, along), list[str](), []
@@ -57,7 +59,7 @@ def curves(result: SweepResult, axis: int, measure: str, grids: Mapping[Any, Any
         if measure in categories.CATEGORICAL:
             drawings.append(_rows(result, along, measure, grid, title))
         else:
-            drawings.append(_line(along, measure, grid, title, notes))
+            drawings.append(_line(along, measure, grid, title, notes, log=log))
 
     def draw(figure: Figure) -> None:
         found = panels(figure, len(grids), along.title)
@@ -69,9 +71,13 @@ def curves(result: SweepResult, axis: int, measure: str, grids: Mapping[Any, Any
     return Sketch(draw, height_of(len(grids)), list(dict.fromkeys(notes)))
 
 
-def _line(along: Along, measure: str, grid: Any, title: str, notes: list[str]) -> Draw:
+def _line(
+    along: Along, measure: str, grid: Any, title: str, notes: list[str], *, log: bool
+) -> Draw:
     envelope, values = Envelope(), np.full(along.size if along.order.size else 0, np.nan)
+    notes += log_notes(pieces(grid)) if log else []
     for points, piece in numbered(grid):
+        piece = np.where(piece > 0, piece, np.nan) if log else piece
         envelope.add(along.column_at(points), piece)
         if values.size:
             values[along.index_at(points)] = piece
@@ -85,7 +91,7 @@ def _line(along: Along, measure: str, grid: Any, title: str, notes: list[str]) -
         if low < (floor := usual - (high - usual)) < usual:
             notes.append(f"The axis is cut at {floor:.3g}; the exponent falls to {low:.3g}.")
             low = floor
-    y = Ruler.over([np.array([low, high])]).padded(0.05)
+    y = Ruler.over([np.array([low, high])], log=log).padded(0.05)
     if measure == "lyapunov" and low > extremes([envelope.low])[0]:
         y = replace(y, low=float(y.place(low)))
 
