@@ -13,7 +13,7 @@ from epimap_client.record import Record
 from epimap_client.result import Result
 
 Fields = Mapping[str, Any]
-Initial = Mapping[str, float] | None
+Initial = Mapping[str, Any] | None
 Bounds = Mapping[str, Sequence[float]] | None
 Names = Sequence[str] | None
 
@@ -62,28 +62,29 @@ class Client:
     def simulate(
         self,
         *,
-        model: Fields,
+        model: Fields | str,
         steps: int,
         initial: Initial = None,
         transient: int | None = None,
         every: int | None = None,
         outputs: Names = None,
+        scenarios: Mapping[str, Fields] | None = None,
     ) -> Result:
         """Run `transient` steps unseen, then report `steps` more, one in `every`."""
         return self._analyse("/simulate", locals())
 
-    def thresholds(self, *, model: Fields, initial: Initial = None) -> Result:
+    def thresholds(self, *, model: Fields | str, initial: Initial = None) -> Result:
         """R0 by strain, Rd, what the host does, and what becomes of the disease."""
         return self._analyse("/thresholds", locals())
 
     def equilibria(
-        self, *, model: Fields, initial: Initial = None, bounds: Bounds = None
+        self, *, model: Fields | str, initial: Initial = None, bounds: Bounds = None
     ) -> Result:
         """The equilibria, with their eigenvalues. `bounds` is where to seek a user's model's."""
         return self._analyse("/equilibria", locals())
 
     def cycles(
-        self, *, model: Fields, period: int, initial: Initial = None, bounds: Bounds = None
+        self, *, model: Fields | str, period: int, initial: Initial = None, bounds: Bounds = None
     ) -> Result:
         """The cycles of exactly this period, stable or not."""
         return self._analyse("/cycles", locals())
@@ -91,7 +92,7 @@ class Client:
     def attractor(
         self,
         *,
-        model: Fields,
+        model: Fields | str,
         initial: Initial = None,
         transient: int | None = None,
         steps: int | None = None,
@@ -104,7 +105,7 @@ class Client:
     def continuation(
         self,
         *,
-        model: Fields,
+        model: Fields | str,
         parameter: str,
         start: float,
         stop: float,
@@ -115,14 +116,14 @@ class Client:
         """Branches of equilibria and cycles along one parameter, and their bifurcations."""
         return self._analyse("/continuation", locals())
 
-    def validate(self, *, model: Fields, initial: Initial = None) -> Result:
+    def validate(self, *, model: Fields | str, initial: Initial = None) -> Result:
         """Check a model, and return its equations as text and LaTeX."""
         return self._analyse("/validate", locals())
 
     def sweep(
         self,
         *,
-        model: Fields,
+        model: Fields | str,
         axes: Sequence[Fields],
         measures: Sequence[str],
         initial: Initial = None,
@@ -139,7 +140,7 @@ class Client:
     def ensemble(
         self,
         *,
-        model: Fields,
+        model: Fields | str,
         steps: int,
         runs: int | None = None,
         initial: Initial = None,

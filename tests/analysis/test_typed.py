@@ -385,8 +385,7 @@ def test_a_sweep_warns_of_an_underflow_that_hides_a_return():
 @pytest.mark.parametrize(
     ("formula", "hint", "is_product"),
     [
-        ("log10(x)", "log(x)/log(10)", False),
-        ("rbinom(x, 0.1)", "/ensembles", False),
+        ("sqr(x)", 'Did you mean "sqrt"', False),
         ("erf(x)", "The functions are", False),
         ("r(1 - x)", "r*(...)", True),
     ],

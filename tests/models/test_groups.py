@@ -96,3 +96,10 @@ def test_formulas_in_parameters_and_starts_follow_a_swept_parameter():
 def test_a_group_that_does_not_fit_is_refused(change, words):
     with pytest.raises(epimap.RequestError, match=words):
         epimap.validate(model=AGES | change)
+
+
+def test_a_wide_model_is_probed_in_pieces(monkeypatch):
+    monkeypatch.setattr("epimap.symbolic.tape._FEW_LIVE", 0)
+    monkeypatch.setattr("epimap.symbolic.tape._LIVE_NUMBERS", 2000)
+    model = AGES | {"parameters": AGES["parameters"] | {"contact": CONTACT.T}}
+    assert pytest.approx(radius(CONTACT.T)) == epimap.thresholds(model=model, initial=START).R0

@@ -5,10 +5,12 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
 from epimap.errors import EpimapError, RequestError
+from epimap.output.look import Look
 from epimap.reading.faults import fault_of
 from epimap.version import __version__
 from epimap_service import logs
@@ -25,6 +27,13 @@ def _concurrency(text: str) -> int:
     if not text.isdecimal() or not 1 <= int(text) <= 1024:
         raise argparse.ArgumentTypeError(f"{text} is not a number of processes; use 1 to 1024")
     return int(text)
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not (name.strip() and value.strip()):
+        raise argparse.ArgumentTypeError(f"{text} gives no value; write, for example, beta=0.3")
+    return name.strip(), value
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -46,12 +55,31 @@ def _parser() -> argparse.ArgumentParser:
         "--check", action="store_true", help="only check that a worker on this host is running"
     )
 
-    run = commands.add_parser("run", help="answer a request from a file, with no server")
-    run.add_argument("file", help='JSON with "method", "path" and "body"; - for standard input')
+    run = commands.add_parser("run", help="run a model or a request from a file, with no server")
     run.add_argument(
-        "--out", type=Path, help="a .json, .csv, .npz, .png or .svg file; default: print JSON"
+        "file", help='a model as text, or JSON with "path" and "body"; - for standard input'
+    )
+    run.add_argument("--steps", help="for a model as text: how many steps to simulate")
+    run.add_argument(
+        "--analysis", help="for a model as text: another analysis to run, such as thresholds"
+    )
+    run.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        type=_assignment,
+        metavar="NAME=VALUE",
+        help="for a model as text: a parameter's value",
+    )
+    run.add_argument(
+        "--out",
+        type=Path,
+        help="a .json, .csv, .npz, .png, .svg, .pdf or .eps file; default: print JSON",
     )
     run.add_argument("--plot", help='which picture, as in phase:S,I; default: the file\'s "plot"')
+    for name, field in Look.model_fields.items():
+        switch: dict[str, Any] = {"action": "store_const", "const": "true"} if name == "log" else {}
+        run.add_argument(f"--{name}", help=field.description, **switch)
     return parser
 
 
@@ -97,9 +125,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         elif options.command == "worker":
             return _work(settings, options.concurrency, options.check)
         else:
-            from epimap_service.cli.run import run
+            from epimap_service.cli.run import Question, run
 
-            run(options.file, options.out, options.plot)
+            look = {
+                k: x for k, x in vars(options).items() if k in Look.model_fields and x is not None
+            }
+            question = Question(options.analysis, options.steps, dict(options.set))
+            run(options.file, question, options.out, options.plot, look)
     except ValidationError as invalid:
         renamed = [e | {"loc": (f"EPIMAP_{e['loc'][0]}".upper(),)} for e in invalid.errors()]
         return _fail([fault_of(Settings, error).detail for error in renamed])

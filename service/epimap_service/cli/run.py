@@ -1,6 +1,9 @@
-"""`epimap run`: answer a request from a file, with no server."""
+"""`epimap run`: run a model or a request from a file, with no server."""
 
+import json
 import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -8,25 +11,50 @@ from epimap.analyses import ANALYSES, Analysis
 from epimap.errors import Fault, RequestError
 from epimap.forms import PICTURES, encode, form_of, require_form, write
 from epimap.limits import Limits
+from epimap.output.look import read_look
 from epimap.reading.document import Document, read_json
 from epimap.reading.wording import shown, suggestion
 from epimap_service.http.queries import Form, Query
 
 
-def run(source: str, target: Path | None, plot: str | None) -> None:
-    """`source` is a file, or - for standard input. Without a target, the result is printed."""
+@dataclass(frozen=True)
+class Question:
+    """What the command line asks of a model that is text."""
+
+    analysis: str | None
+    steps: str | None
+    parameters: Mapping[str, str]
+
+    def about(self, text: str) -> Document:
+        body = {"model": {"text": text, "parameters": self.parameters}}
+        steps = {} if self.steps is None else {"steps": self.steps}
+        if not (steps or self.analysis):
+            advice = "Add --steps 100 to simulate it, or --analysis thresholds for its R0."
+            raise RequestError([Fault("", f"The file is not JSON, so it is a model. {advice}")])
+        name = self.analysis or "simulate"
+        path = ANALYSES[name].path if name in ANALYSES else f"/{name.lstrip('/')}"
+        return Document({"path": path, "body": body | steps})
+
+
+def run(source: str, question: Question, target: Path | None, plot: str | None, options: Mapping[str, str]) -> None:
+    """`source` is a file, or - for standard input. Without a target, the result is printed.
+
+    A picture's `options` win over those in the query of the file's path.
+    """
     raw = sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
-    analysis, asked, document = _unwrap(file := read_json(raw))
+    analysis, asked, document = _unwrap(file := _request_in(raw, question))
     form = form_of(target) if target else (asked.format or "json").lower()
     if form in PICTURES:
         plot = plot or asked.plot or _plot_of(file)
-    require_form(analysis.result, form, plot)
+        options = {**{name: getattr(asked, name) for name in asked.options}, **options}
+    look = read_look(options)
+    require_form(analysis.result, form, plot, look)
     if target and not target.parent.is_dir():
         raise FileNotFoundError(2, "No such directory", str(target.parent))
 
     request = analysis.request.read(document, Limits.current())
     result = analysis.run(request)
-    pieces = encode(result, form, plot, request.built)
+    pieces = encode(result, form, plot, request.built, look)
     if target:
         write(pieces, target)
     else:
@@ -34,6 +62,20 @@ def run(source: str, target: Path | None, plot: str | None) -> None:
         sys.stdout.buffer.write(b"\n" if form == "json" else b"")
     for notice in result.warnings:
         print(f"warning: {notice.code}: {notice.message}", file=sys.stderr)
+
+
+def _request_in(raw: bytes, question: Question) -> Document:
+    try:
+        text = raw.decode(json.detect_encoding(raw))
+    except UnicodeDecodeError:
+        # MATLAB and R on Windows have long saved files this way.
+        text = raw.decode("cp1252", "replace")
+    if text.strip() and not text.lstrip().startswith(("{", "[")):
+        return question.about(text)
+    if question != Question(None, None, {}):
+        detail = "--steps, --analysis and --set are for a model as text. Edit the JSON instead."
+        raise RequestError([Fault("", detail)])
+    return read_json(raw)
 
 
 def _plot_of(file: Document) -> str | None:
