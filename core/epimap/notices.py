@@ -23,6 +23,8 @@ Code = Literal[
     "susceptible_not_found",
     "probability_out_of_range",
     "no_initial",
+    "inferred",
+    "lines_skipped",
     "transient_hides_outbreak",
 ]
 

@@ -57,9 +57,12 @@ class Ensemble:
     def _shown(self) -> tuple[Expr | str, ...]:
         """The columns, and then how many carry the disease."""
         request, model = self.request, self.request.built
-        drawn = {x: INFECTIONS for x in ("new_infections", CUMULATIVE) if x not in model.own_names}
-        names = (summed(name) or name for name in request.columns)
-        columns = (drawn.get(name) or model.stated.outputs[name] for name in names)
+        known: dict[str, Expr | str] = dict(model.stated.random_step.outputs)
+        if model.stated.stages and "new_infections" not in model.own_names:
+            known["new_infections"] = INFECTIONS
+        if CUMULATIVE in request.derived:
+            known[CUMULATIVE] = INFECTIONS if model.stated.stages else known["new_infections"]
+        columns = (known[name if name in known else summed(name) or ""] for name in request.columns)
         return (*columns, total(map(symbol, model.system.infected)))
 
     @property
