@@ -302,3 +302,67 @@ SWEEP = {"axes": [{"parameter": "b", "values": [1]}], "measures": ["max"]}
 def test_an_output_that_cannot_be_had_is_refused(analysis, fields, output, words):
     with pytest.raises(epimap.RequestError, match=words):
         analysis(**{"model": SIR, "initial": START, "steps": 5, "outputs": [output]} | fields)
+
+
+TEXT = """
+r = 2.5; g = 0.2; I0 = 10
+b = r*g
+n = {}
+S' = S - n
+I' = I + n - g*I
+R' = R + g*I
+S(0) = 1000 - I0; I(0) = I0
+"""
+
+
+def test_Rt_follows_a_switch_on_the_infected():
+    model = TEXT.format("if(I > 100, b/2, b)*S*I/(S + I + R)")
+    x = epimap.simulate(model=model, steps=60, outputs=["S", "I", "Rt"]).series
+    assert x["I"].max() > 100
+    assert x["Rt"] == pytest.approx(textbook(x) / np.where(x["I"] > 100, 2, 1))
+
+
+def test_a_text_s_scenarios_reach_its_formulas_and_its_start():
+    scenarios = {"slow": {"parameters": {"r": 1.5}}, "few": {"parameters": {"I0": 1}}}
+    scenarios["half"] = {"initial": {"S": 495}}
+    model = TEXT.format("b*S*I/1000")
+    found = epimap.simulate(model=model, steps=0, outputs=["Rt", "I"], scenarios=scenarios)
+    starts = [x.series[k][0] for x in found.scenarios.values() for k in ("Rt", "I")]
+    assert starts == pytest.approx([1.485, 10, 2.4975, 1, 1.2375, 10])
+    assert [x.code for x in found.warnings] == ["inferred"]
+
+
+def test_Rt_of_groups_under_a_scenario():
+    model = {
+        "groups": {"age": ["child", "adult"]},
+        "definitions": {"N[age]": "S[age] + I[age] + R[age]"},
+        "stages": [
+            [
+                {"from": "S[age]", "to": "I[age]", "rate": "sum(j in age, c[age, j]*I[j]/N[j])"},
+                {"from": "I[age]", "to": "R[age]", "probability": "g[age]"},
+            ]
+        ],
+        "infected": ["I"],
+        "parameters": {"c": [[0.4, 0.1], [0.1, 0.2]], "g": [0.25, 0.2]},
+    }
+    c = np.array([[0.6, 0.1], [0.3, 0.2]])
+    x = (
+        epimap.simulate(
+            model=model,
+            initial={"S": [299, 700], "I_child": 1},
+            steps=15,
+            outputs=["S_child", "S_adult", "Rt"],
+            scenarios={"a": {"parameters": {"c": c.tolist(), "g": 0.3}}},
+        )
+        .scenarios["a"]
+        .summary
+    )
+    K = np.outer([x["S_child"].final, x["S_adult"].final], [1 / 300, 1 / 700]) * c / 0.3
+    assert x["Rt"].final == pytest.approx(np.linalg.eigvals(K).max())
+
+
+def test_an_ensemble_of_drawn_equations_counts_its_draws():
+    model = TEXT.format("Binomial(S, 1 - exp(-b*I/1000))")
+    outputs = ["S", "cumulative_infections"]
+    final = epimap.ensemble(model=model, steps=20, runs=30, seed=1, outputs=outputs).final
+    assert (final["cumulative_infections"] == 990 - final["S"]).all()

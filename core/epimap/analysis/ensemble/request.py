@@ -88,6 +88,12 @@ class EnsembleRequest(OutbreakRequest):
         if not faults:
             yield from self._share_faults()
 
+    def why_no_output(self, name: str, also: tuple[str, ...] = ()) -> str | None:
+        model = self.built
+        if name == CUMULATIVE and not model.stated.stages and "new_infections" in model.own_names:
+            return f"To count {name} in drawn equations, rename your own new_infections."
+        return super().why_no_output(name, also)
+
     def _kind_faults(self) -> Iterator[Fault]:
         if self.built.reduction != "full" and not self.built.stated.stages:
             detail = (

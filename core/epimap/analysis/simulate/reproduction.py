@@ -20,6 +20,7 @@ from epimap.symbolic.expression import (
     Expr,
     apply,
     dependents,
+    is_switch,
     ordered,
     rebuilt,
     substitute,
@@ -65,6 +66,10 @@ def generations_of(system: System) -> Generations:
     carriers, new = system.infected, system.new_infections or {}
     roots = {f"all:{k}": system.step[k] for k in carriers}
     roots = _unguarded(roots | {f"new:{k}": new.get(k, ZERO) for k in carriers}, carriers)
+
+    # A condition, such as a lockdown while I > 100, stays as it is at this step.
+    tests = [arg for x in ordered(roots.values()) if is_switch(x) for arg in x.args[:2]]
+    roots = _held(roots, carriers, [x for x in tests if x.op == "detached"])
 
     hosts = dependents(roots.values(), system.uninfected)
     totals = [x for x in _sums(roots.values(), system.variables, carriers) if x in hosts]
