@@ -64,3 +64,33 @@ def test_serve_explains_a_bad_setting(monkeypatch, capsys, name, value, words):
     monkeypatch.setenv(name, value)
     assert main(["serve"]) == 2
     assert words in capsys.readouterr().err
+
+
+DECAY = "% Zerfall f\u00fcr x\r\nx(t+1) = r*x\r\nx(0) = 8\r\n"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_run_simulates_a_model_that_is_text(tmp_path, capsys, encoding):
+    (model := tmp_path / "decay.txt").write_bytes(DECAY.encode(encoding))
+    assert main(["run", str(model), "--steps", "3", "--set", "r=1/2"]) == 0
+    assert json.loads(capsys.readouterr().out)["series"] == {"x": [8, 4, 2, 1]}
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ([], "--steps 100"),
+        (["--steps", "3"], "line 2, column 10"),
+        (["--steps", "many", "--set", "r=2"], "steps"),
+        (["--analysis", "threshold"], "/thresholds"),
+    ],
+)
+def test_run_says_what_a_text_lacks(tmp_path, capsys, options, words):
+    (model := tmp_path / "decay.txt").write_text(DECAY, "utf-8", newline="")
+    assert main(["run", str(model), *options]) == 2
+    assert words in capsys.readouterr().err
+
+
+def test_run_does_not_ignore_options_beside_a_request(file, capsys):
+    assert main(["run", file("/simulate", {"model": RETURNING, "steps": 9}), "--steps", "3"]) == 2
+    assert "--steps" in capsys.readouterr().err

@@ -217,6 +217,37 @@ def _(result, body):
     assert np.median(result["final/R"]) == pytest.approx(893, abs=10)
 
 
+@claim("sir")
+def _(result, body):
+    assert pytest.approx(3) == epimap.thresholds(model=body["model"]).R0
+    assert result["series/I"].argmax() == np.argmax(3 * result["series/S"] / 1000 < 1)
+
+
+@claim("ages")
+def _(result, body):
+    peaks = [result[f"series/I_{age}"].argmax() for age in ("child", "adult", "elder")]
+    assert peaks[0] < min(peaks[1:])
+
+
+@claim("vector")
+def _(result, body):
+    to_hosts, to_vectors = 2 * 0.25 * 0.2 / 0.02, 0.25 * 0.5 / 0.1
+    product = to_hosts * to_vectors
+    assert pytest.approx(math.sqrt(product)) == epimap.thresholds(model=body["model"]).R0
+    assert result["series/H"][-1] == pytest.approx((product - 1) / (product + to_vectors), 1e-3)
+
+
+@claim("school-terms")
+def _(result, body):
+    assert epimap.attractor(model=body["model"]).period == 52
+
+
+@claim("vaccination")
+def _(result, body):
+    peaks = [result[f"scenarios/{doses} a day/series/I"].max() for doses in (500, 1000)]
+    assert result["series/I"].max() > peaks[0] > peaks[1]
+
+
 def test_the_list_has_every_figure_and_each_has_a_claim(service):
     listed = service.http.get("/examples").json()["examples"]
     assert [each["name"] for each in listed] == list(CLAIMS)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from epimap.output.notebook import Tabular
 from epimap.models.closed_forms import Reduction
 from epimap.notices import Warnings
 from epimap.output.tables import csv_records
@@ -76,7 +77,7 @@ class StrainThresholds:
 
 
 @dataclass(frozen=True)
-class Thresholds:
+class Thresholds(Tabular):
     """Thresholds for host and disease. Those at the top are the largest over strains."""
 
     system: Reduction
