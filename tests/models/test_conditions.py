@@ -68,6 +68,33 @@ def test_a_condition_that_ends_is_a_schedule(beta):
     assert "scheduled" in codes(found)
 
 
+@pytest.mark.parametrize(
+    "beta",
+    [
+        "if(I > 0, 0.3, 0)",
+        "0.3*(I != 0)",
+        "if(S*I <= 0, 0, 0.3)",
+        "0.3*sign(I)",
+        "if(I, 0.3, 0)",
+        "0.3*(I and S)",
+    ],
+)
+def test_a_guard_against_no_infection_leaves_R0_alone(beta):
+    found = epimap.thresholds(model=sis(beta), initial={"S": 0.99, "I": 0.01})
+    assert (found.R0, found.outcome) == (pytest.approx(1.5), "endemic")
+
+
+def test_a_flag_is_compared_exactly():
+    model = sis("if(closed > 0, 0.1, 0.3)")
+    model["equations"]["closed"] = "I > 0.5"
+    found = epimap.thresholds(model=model, initial={"S": 0.99, "I": 0.01})
+    assert pytest.approx(1.5) == found.R0
+    model = {"equations": {"on": "1 - on", "x": "1 + x*if(on == 1, 0.1, 0.4)"}}
+    assert min(epimap.attractor(model=model, initial={"x": 1}).lyapunov) == pytest.approx(
+        math.log(0.2)
+    )
+
+
 def test_a_condition_through_mod_is_a_season():
     model, start = sis("if(mod(t, 7) < 5, 0.5, 0.1)"), {"S": 0.99, "I": 0.01}
     assert epimap.validate(model=model).structure.time.period == 7
@@ -78,7 +105,9 @@ def test_a_condition_through_mod_is_a_season():
 def test_a_sweep_moves_the_day_of_a_switch():
     model = {"equations": {"x": "x + (t >= day)"}}
     axes = [{"parameter": "day", "values": [0, 2.5, 7, 20]}]
-    swept = epimap.sweep(model=model, initial={"x": 0}, axes=axes, measures=["final"], steps=10, transient=0)
+    swept = epimap.sweep(
+        model=model, initial={"x": 0}, axes=axes, measures=["final"], steps=10, transient=0
+    )
     assert list(swept.measures["final"]["x"]) == [10, 7, 3, 0]
 
 

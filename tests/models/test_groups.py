@@ -42,7 +42,7 @@ def test_members_follow_a_plain_loop_and_the_stem_is_their_total():
 def test_R0_follows_one_entry_of_the_contact_matrix():
     axes = [{"parameter": "contact_child_adult", "values": [3, 8]}]
     swept = epimap.sweep(model=AGES, initial=START, axes=axes, measures=["R0"])
-    changed = CONTACT + [[0, 5, 0], [0] * 3, [0] * 3]
+    changed = np.where([[0, 1, 0], [0] * 3, [0] * 3], 8, CONTACT)
     assert swept.measures["R0"] == pytest.approx([radius(CONTACT), radius(changed)])
 
 

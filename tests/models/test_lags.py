@@ -28,7 +28,9 @@ def test_the_delayed_logistic_map_has_a_neimark_sacker_point_at_2():
 
 def test_a_sweep_of_the_start_moves_the_lags_too():
     axes = [{"initial": "x", "values": [0.1, 0.4]}]
-    swept = epimap.sweep(model=DELAYED_LOGISTIC, axes=axes, measures=["final"], steps=1, transient=0)
+    swept = epimap.sweep(
+        model=DELAYED_LOGISTIC, axes=axes, measures=["final"], steps=1, transient=0
+    )
     assert swept.measures["final"]["x"] == pytest.approx([1.8 * x * (1 - x) for x in (0.1, 0.4)])
 
 
@@ -54,7 +56,12 @@ def test_a_definition_can_lag():
 
 def test_a_next_value_can_be_read_in_any_order():
     model = {"equations": {"y": "y + x(t+1)", "x": "2*x"}}
-    assert list(epimap.simulate(model=model, initial={"x": 1}, steps=3).series["y"]) == [0, 2, 6, 14]
+    assert list(epimap.simulate(model=model, initial={"x": 1}, steps=3).series["y"]) == [
+        0,
+        2,
+        6,
+        14,
+    ]
 
 
 @pytest.mark.parametrize(

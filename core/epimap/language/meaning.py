@@ -57,7 +57,7 @@ def _choice(condition: Expr, then: Operand, otherwise: Operand) -> Expr:
     if condition.op in ("if_less", "if_equal") and condition.args[2:] in ((ONE, ZERO), (ZERO, ONE)):
         branches = (then, otherwise) if condition.args[2] is ONE else (otherwise, then)
         return apply(condition.op, *condition.args[:2], *branches)
-    return if_equal(condition, 0, otherwise, then)
+    return _test("if_equal", condition, ZERO, otherwise, then)
 
 
 def _floor(x: Expr) -> Expr:
@@ -84,8 +84,8 @@ _MEANINGS: dict[str, Callable[..., Expr]] = {
     "!=": lambda a, b: _test("if_equal", a, b, 0, 1),
     "if": _choice,
     "not": lambda a: _choice(a, 0, 1),
-    "and": lambda a, b: if_equal(a, 0, 0, if_equal(b, 0, 0, 1)),
-    "or": lambda a, b: if_equal(a, 0, if_equal(b, 0, 0, 1), 1),
+    "and": lambda a, b: _choice(a, _choice(b, 1, 0), 0),
+    "or": lambda a, b: _choice(a, 1, _choice(b, 1, 0)),
     "sign": lambda x: _test("if_less", x, ZERO, -1, _test("if_less", ZERO, x, 1, x - x)),
     "ceil": lambda x: -_floor(-x),
     "round": _round,

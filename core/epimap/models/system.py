@@ -7,7 +7,7 @@ from epimap.caches import cached_property
 from epimap.models.closed_forms import ClosedForms
 from epimap.models.stages import RandomStep, Stage
 from epimap.models.structure.parts import Structure
-from epimap.symbolic.derivative import derivative
+from epimap.symbolic.derivative import derivative, entered
 from epimap.symbolic.expression import (
     CLOCK,
     ZERO,
@@ -99,7 +99,13 @@ class System:
         side = {name: if_equal(symbol(name), 0, 1, _YIELDING) for name in self.step}
         delayed = {each.pivot for each in self.structure.delays}
         side |= {name: x for name, x in self._within_sums(side).items() if name in delayed}
-        return derivative(roots, self._within_sums(direction), side if self.one_sided else None)
+        direction = self._within_sums(direction)
+        if not self.one_sided:
+            return derivative(roots, direction)
+        # I > 0 holds for a rare infection. Other ties, as of a flag with 1, are meant to be exact.
+        infects = if_equal(total(abs(direction.get(x, ZERO)) for x in self.infected), 0, 0, 1)
+        rising = {name: if_equal(symbol(name), 0, infects, 0) for name in self.infected}
+        return derivative(entered(roots, rising), direction, side)
 
     def _within_sums(self, direction: Mapping[str, Expr]) -> dict[str, Expr]:
         return dict(direction) | {

@@ -10,6 +10,7 @@ from epimap.symbolic.expression import (
     exp,
     if_equal,
     if_less,
+    is_switch,
     log,
     ordered,
     symbol,
@@ -42,6 +43,27 @@ def derivative(
     kinks = [node for node in nodes if node.op in KINKS]
     slope = _slopes(nodes, direction, _slopes(ordered(kinks), side, None) if side else {})
     return {name: slope[root] for name, root in roots.items()}
+
+
+def entered(roots: Mapping[str, Expr], side: Mapping[str, Expr]) -> Mapping[str, Expr]:
+    """With each comparison that is at a tie as it is after a small move along `side`."""
+    nodes = ordered(roots.values())
+    compared = {
+        x: [arg.args[0] if arg.op == "detached" else arg for arg in x.args[:2]]
+        for x in nodes
+        if is_switch(x)
+    }
+    if not compared:
+        return roots
+    ahead = _slopes(ordered(x for pair in compared.values() for x in pair), side, None)
+    new: dict[Expr, Expr] = {}
+    for node in nodes:
+        args, pair = [new[x] for x in node.args], compared.get(node, [])
+        if any(ahead[x] is not ZERO for x in pair):
+            a, b = args[:2]
+            args[:2] = if_equal(a, b, ahead[pair[0]], a), if_equal(a, b, ahead[pair[1]], b)
+        new[node] = node if tuple(args) == node.args else apply(node.op, *args)
+    return {name: new[root] for name, root in roots.items()}
 
 
 def _slopes(

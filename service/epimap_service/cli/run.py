@@ -36,7 +36,13 @@ class Question:
         return Document({"path": path, "body": body | steps})
 
 
-def run(source: str, question: Question, target: Path | None, plot: str | None, options: Mapping[str, str]) -> None:
+def run(
+    source: str,
+    question: Question,
+    target: Path | None,
+    plot: str | None,
+    options: Mapping[str, str],
+) -> None:
     """`source` is a file, or - for standard input. Without a target, the result is printed.
 
     A picture's `options` win over those in the query of the file's path.

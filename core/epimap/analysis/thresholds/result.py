@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from epimap.output.notebook import Tabular
 from epimap.models.closed_forms import Reduction
 from epimap.notices import Warnings
+from epimap.output.notebook import Tabular
 from epimap.output.tables import csv_records
 from epimap.output.tree import branches
 
