@@ -119,6 +119,16 @@ def test_continuation_does_not_call_a_switch_a_smooth_bifurcation():
     ]
 
 
+def test_a_branch_ends_where_the_map_jumps():
+    model = sis("if(I < 0.1, 0, b)")
+    found = epimap.continuation(
+        model=model, initial={"S": 0.5, "I": 0.5}, parameter="b", start=0.05, stop=0.6
+    )
+    (endemic,) = (each for each in found.branches if each.series["I"].max() > 0)
+    assert endemic.values.min() == pytest.approx(0.2 / 0.9, rel=1e-5)
+    assert "not_converged" in codes(found)
+
+
 def test_a_schedule_can_join_its_points_with_straight_lines():
     schedule = {"at": [2, 6, 8], "values": [1, 3, 0], "interpolate": "linear"}
     model = {"equations": {"x": "b"}, "parameters": {"b": 1}, "schedules": {"b": schedule}}

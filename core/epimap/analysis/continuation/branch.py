@@ -159,13 +159,16 @@ class Trace:
             )
 
     def _round_kink(self, a: Point) -> bool:
-        """Go on past a place where min, max or abs changes the equations."""
+        """Go on past a place where min, max, abs or a comparison changes the equations."""
         curve = self.curve
         beyond = a.position + NOISE * a.tangent
         if (tangent := curve.tangent(beyond)) is None:
             return False
         for direction in sorted((tangent, -tangent), key=lambda x: -x @ a.tangent):
             b = curve.correct(beyond + PAST_KINK * direction, direction)
+            # Where a comparison makes the map jump, the branch ends, and b is on another.
+            if b and np.abs(b.position - beyond).max() > _FIRST * max(np.abs(beyond).max(), 1):
+                continue
             # The wrong one of the two directions is corrected back onto the side just left.
             if b and b.tangent @ direction > 0.999 and 0 <= b.position[-1] <= 1 and self._inside(b):
                 if np.abs(b.monodromy).max() > 1e9:
