@@ -158,3 +158,9 @@ def test_values_and_derivatives_agree_across_numpy_compiled_code_and_mpmath(form
     for found in (Tape(both)(values), Recurrence(both).run(values)):
         for name, numbers in expected.items():
             assert found[name] + np.zeros(3) == pytest.approx(numbers, rel=1e-10, abs=1e-11)
+
+
+@pytest.mark.parametrize("name", ["and", "or", "not", "if", "else", "in", "sum", "mod", "Poisson"])
+def test_a_word_of_the_language_can_still_be_a_name(name):
+    model = {"equations": {"x": f"{name} - x*{name} + 2*({name})"}, "parameters": {name: 3}}
+    assert epimap.simulate(model=model, initial={"x": 1}, steps=1).series["x"][1] == 6
