@@ -37,6 +37,8 @@ from epimap.symbolic.expression import (
     verbatim,
 )
 
+_Role = Literal["next", "start", "plain", "timed"]
+_ROLES: dict[str, _Role] = {"update": "next", "initial": "start", "output": "plain"}
 _FLOW_KINDS = ("rate", "probability", "count")
 _SETTINGS = ("user", "parameter")
 _DISCRETE = (
@@ -50,7 +52,7 @@ class _Entry:
     """One assignment."""
 
     column: int
-    role: Literal["next", "start", "plain", "timed"]
+    role: _Role
     key: Expr
     """A name, perhaps with its groups."""
     right: list[Token]
@@ -130,7 +132,7 @@ class Declarations(Evaluation):
                     line.column,
                     "write a flow as S -> I: rate ..., with rate, probability or count.",
                 )
-            self._flows.append((line.column, *ends, rest[0]))
+            self._flows.append((line.column, ends[0], ends[1], rest[0]))
         elif words[:2] in (["infected", ":"], ["compartments", ":"]):
             names = [self.printed(self.parsed(x, left=True)) for x in split(rest[0], ",") if x]
             setattr(written, words[0], names)
@@ -162,8 +164,8 @@ class Declarations(Evaluation):
                     if len(lefts) == len(rights)
                     else [(left, line.sides[-1])]
                 )
-                for names, right in pairs:
-                    self._entry(self.parsed(names, left=True), names, right)
+                for target, right in pairs:
+                    self._entry(self.parsed(target, left=True), target, right)
 
     def _members(self, tokens: Sequence[Token]) -> list[str]:
         written = self._text[tokens[0].column - 1 : tokens[-1].column - 1 + len(tokens[-1].text)]
@@ -184,7 +186,7 @@ class Declarations(Evaluation):
         self.written.columns["schedules", name] = self.column
 
     def _entry(self, left: Expr, tokens: list[Token], right: list[Token]) -> None:
-        def add(role: Literal["next", "start", "plain", "timed"], key: Expr, step: int = 0) -> None:
+        def add(role: _Role, key: Expr, step: int = 0) -> None:
             if key.op != "symbol" and (key.op != "index" or key.args[0].op != "symbol"):
                 raise FormulaError(
                     self.column,
@@ -197,12 +199,8 @@ class Declarations(Evaluation):
             add("next", subject, 1)
         elif left.op not in ("call", "index") or self._is_grouped(left):
             add("plain", left)
-        elif subject.name in ("update", "initial", "output") and len(indexes) == 1:
-            add(
-                {"update": "next", "initial": "start", "output": "plain"}[subject.name],
-                indexes[0],
-                subject.name == "update",
-            )  # type: ignore[arg-type]
+        elif subject.name in _ROLES and len(indexes) == 1:
+            add(_ROLES[subject.name], indexes[0], subject.name == "update")
         elif subject.name == "dim" and self._odin:
             self._entries += [
                 _Entry(self.column, "timed", verbatim("dim", x), right) for x in indexes
@@ -225,7 +223,8 @@ class Declarations(Evaluation):
         else:
             raise FormulaError(
                 self.column,
-                f"this left side is not read. Write a next value as S({self._counter}+1), and a start as S(0).",
+                f"this left side is not read. Write a next value as S({self._counter}+1), and "
+                "a start as S(0).",
             )
 
     def _is_grouped(self, node: Expr) -> bool:
@@ -268,7 +267,8 @@ class Declarations(Evaluation):
             if node.op == "call":
                 raise FormulaError(
                     self.column,
-                    "the size of an array needs a number. Give it a default, or send it in parameters.",
+                    "the size of an array needs a number. Give it a default, or send it in "
+                    "parameters.",
                 )
             if node.op == "symbol":
                 value = given.get(name)
@@ -327,7 +327,8 @@ class Declarations(Evaluation):
         if late := [x for step, x in starts.items() if step > self._base]:
             raise FormulaError(
                 late[0].column,
-                f"the first step is {self._base}, so this is no start. For earlier values write x(-1).",
+                f"the first step is {self._base}, so this is no start. For earlier values "
+                "write x(-1).",
             )
         return states
 
@@ -385,7 +386,8 @@ class Declarations(Evaluation):
             if entry.stem in symbols_in([right]):
                 raise FormulaError(
                     self.column,
-                    f"{entry.stem} is on both sides, outside any loop. Write its next value as {entry.stem}'.",
+                    f"{entry.stem} is on both sides, outside any loop. Write its next value "
+                    f"as {entry.stem}'.",
                 )
             role = "start"
         # A definition at step t is one at the present, whichever step the equations call that.
@@ -433,7 +435,8 @@ class Declarations(Evaluation):
             written.stages[-1].append(
                 {**{side: self.printed(x) for side, x in keys.items()}, amount[0].text: formula}
             )
-        for self.column, left, right in self._new_infections:
+        for column, left, right in self._new_infections:
+            self.column = column
             key = self._key(self.parsed(left, left=True))
             written.new_infections[key] = self.printed(self.value(self.parsed(right)))
             written.columns["new_infections", key] = self.column
@@ -515,7 +518,8 @@ class Declarations(Evaluation):
             ):
                 raise self.fault(
                     name,
-                    f"{name} at a fixed step is not read here. Give that value a name, or write {name}*(...).",
+                    f"{name} at a fixed step is not read here. Give that value a name, or "
+                    f"write {name}*(...).",
                 )
             raise self.fault(
                 name, not_a_function(name, is_name=bool(self.words.declared.meaning(name)))

@@ -139,7 +139,8 @@ class Evaluation(ABC):
             if self._calls > _MOST_CALLS_DEEP:
                 raise self.fault(
                     function.name,
-                    f"{function.name} calls itself, or calls nest past the limit of {_MOST_CALLS_DEEP}.",
+                    f"{function.name} calls itself, or calls nest past the limit of "
+                    f"{_MOST_CALLS_DEEP}.",
                 )
             for name, default in function.parameters.items():
                 if not (default or name in own):
@@ -210,12 +211,16 @@ class Evaluation(ABC):
         for node in ordered([formula]):
             sizes[node] = 1 + sum(sizes[x] for x in node.args)
             if node.op == "list":
-                detail = "a list stands where one number should. Write decimals with a point, and use groups for a vector."
+                detail = (
+                    "a list stands where one number should. Write decimals with a point, and use "
+                    "groups for a vector."
+                )
                 raise FormulaError(self.column, detail)
             if sizes[node] > _LARGEST_FORMULA:
                 raise TooLargeError(
                     self.column,
-                    f"written out, this formula has over {_LARGEST_FORMULA} terms, which is the limit.",
+                    f"written out, this formula has over {_LARGEST_FORMULA} terms, which is "
+                    "the limit.",
                 )
         return as_text(formula, {})
 

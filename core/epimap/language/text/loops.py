@@ -99,7 +99,8 @@ class Loops(Evaluation):
             if isinstance(statement, Line) and not statement.is_irrelevant:
                 raise FormulaError(
                     self.column,
-                    "this line is not read, and may change the model. Remove it, or make it a comment.",
+                    "this line is not read, and may change the model. Remove it, or make it "
+                    "a comment.",
                 )
             self.written.skipped.append(self.column)
             return
@@ -107,7 +108,8 @@ class Loops(Evaluation):
             if not isinstance(statement, Line):
                 raise FormulaError(
                     self.column,
-                    "a value is set in a branch or a loop of its own. Write it as a formula, such as if(t > 30, a, b).",
+                    "a value is set in a branch or a loop of its own. Write it as a formula, "
+                    "such as if(t > 30, a, b).",
                 )
             self._assign_before(statement)
         except TooLargeError:
@@ -190,7 +192,8 @@ class Loops(Evaluation):
             name = node.args[0].name
             raise self.fault(
                 name,
-                f"this index of {name} is not read. An array has one, which is the loop's counter plus or minus a number.",
+                f"this index of {name} is not read. An array has one, which is the loop's "
+                "counter plus or minus a number.",
             )
         return int(index)
 
@@ -280,7 +283,8 @@ class Loops(Evaluation):
                     self._note_array(left)
             else:
                 advice = (
-                    "a loop within the loop is not read. Use groups for a vector, and /ensembles for many runs."
+                    "a loop within the loop is not read. Use groups for a vector, and "
+                    "/ensembles for many runs."
                     if isinstance(each, Loop)
                     else "this line is not read. The loop may hold assignments and ifs."
                 )
@@ -344,7 +348,8 @@ class Loops(Evaluation):
                 return
             raise self.fault(
                 name,
-                f"this index of {name} is not read. An array has one, which is the loop's counter plus or minus a number. Use groups for a vector.",
+                f"this index of {name} is not read. An array has one, which is the loop's "
+                "counter plus or minus a number. Use groups for a vector.",
             )
         if self._shifts.setdefault(name, shift) != shift or (
             shift is not None and self._stride is not ONE
@@ -459,7 +464,8 @@ class Loops(Evaluation):
                     return held.fill
                 raise self.fault(
                     name,
-                    f"{name} has a value for each step, which is not read. Write it as a formula of {self._counter}, or send a schedule.",
+                    f"{name} has a value for each step, which is not read. Write it as a "
+                    f"formula of {self._counter}, or send a schedule.",
                 )
             if (value := held.items.get(self._index(node), held.fill)) is None:
                 raise self.fault(name, f"this element of {name} has no value.")
@@ -480,12 +486,14 @@ class Loops(Evaluation):
         else:
             raise self.fault(
                 name,
-                f"this index of {name} is not read. Write the loop's counter plus or minus a number.",
+                f"this index of {name} is not read. Write the loop's counter plus or minus a "
+                "number.",
             )
         if passes < 0 or (passes == 0 and name not in self._now):
             raise self.fault(
                 name,
-                f"{name} is read at a step that has no value yet. Move this line down, or check its index.",
+                f"{name} is read at a step that has no value yet. Move this line down, or "
+                "check its index.",
             )
         return self._earlier(name, passes) if passes else self._now[name]
 
@@ -494,7 +502,8 @@ class Loops(Evaluation):
         if first is None or not first.is_integer():
             raise self.fault(
                 name,
-                f"{name} is indexed by {self._counter}, whose first value is not known. Write the loop over a range.",
+                f"{name} is indexed by {self._counter}, whose first value is not known. Write "
+                "the loop over a range.",
             )
         return int(first)
 
@@ -598,21 +607,21 @@ class Loops(Evaluation):
             else:
                 entries.append(("definitions", own[name] if value in finals else free(name), i))
         names |= {
-            symbol(f"value:{i}"): at_step(symbol(name), field == "equations")
-            for field, name, i in entries
+            symbol(f"value:{i}"): at_step(symbol(name), kind == "equations")
+            for kind, name, i in entries
         }
         for name, depth in self._depths.items():
             names |= {
                 symbol(f"earlier:{k}:{name}"): at_step(symbol(own[name]), (name in states) - k)
                 for k in range(1, depth + 1)
             }
-        for field, name, i in entries:
+        for kind, name, i in entries:
             _, formula, self.column = self._formulas[i]
             formula = self._resolved(formula, names)
-            getattr(written, field)[name] = (
-                self.given(formula) if field == "parameters" else self.printed(formula)
+            getattr(written, kind)[name] = (
+                self.given(formula) if kind == "parameters" else self.printed(formula)
             )
-            written.columns[field, name] = self.column
+            written.columns[kind, name] = self.column
         for name in dict.fromkeys([*states, *self._depths]):
             self._write_start(name, own[name], name in states, names)
         self._drop_unused()
@@ -646,7 +655,8 @@ class Loops(Evaluation):
             if value is None and back <= depth and held.items:
                 raise self.fault(
                     name,
-                    f"the first pass reads element {following - back} of {name}, which has no value.",
+                    f"the first pass reads element {following - back} of {name}, which has no "
+                    "value.",
                 )
             if value is not None:
                 key = own if back == is_state else f"{own}_lag{back - is_state}"

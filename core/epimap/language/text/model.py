@@ -71,7 +71,8 @@ def _of_loop(
         if words.dialect == "matlab" and not each.results and (held := free & assigned):
             raise FormulaError(
                 each.column,
-                f"{each.name} keeps the first value of {min(held)}, which the loop changes. Pass it as an argument.",
+                f"{each.name} keeps the first value of {min(held)}, which the loop changes. "
+                "Pass it as an argument.",
             )
     place = next(i for i, x in enumerate(statements) if x is loop)
     reader = Loops(words, functions, loop)
@@ -124,7 +125,7 @@ def _counter(lines: Sequence[Line]) -> str:
                     and is_name(name)
                     and name not in groups
                 ):
-                    return name
+                    return str(name)
     return "t"
 
 
@@ -180,7 +181,8 @@ def _without_subscripts(tokens: list[Token]) -> list[Token]:
             ):
                 raise FormulaError(
                     token.column,
-                    f"{name} could be a parameter, or the start of {stem}. Rename it, or write {stem}(0).",
+                    f"{name} could be a parameter, or the start of {stem}. Rename it, or "
+                    f"write {stem}(0).",
                 )
             name, index = stem, [Token("number" if last == "0" else "name", last, token.column)]
         found.append(replace(token, text=name))

@@ -21,14 +21,17 @@ Dialect = Literal["plain", "latex", "odin", "python", "r", "matlab"]
 
 _SIGNS_OF: dict[Dialect, str] = {
     "odin": r"^[ \t]*(update|initial|deriv)[ \t]*\(.*(<-|=)",
-    "python": r"^[ \t]*((for \w+ in |def |while |if )[^#\n]*:|import \w|from \S+ import )|\.append\(|\bnp\.\w",
+    "python": r"^[ \t]*((for \w+ in |def |while |if )[^#\n]*:|import \w|from \S+ import )"
+    r"|\.append\(|\bnp\.\w",
     "r": r"^[^#%\n]*[\w\])][ \t]*<-(?!\d+\s*[,)])|^[ \t]*for[ \t]*\(\w+ in ",
-    "matlab": r"^[ \t]*(for[ \t(]+\w+[ \t]*=|function\b|while\b|end\b)|\(end\b|\bzeros\(|\.\.\.|=[ \t]*@\(",
+    "matlab": r"^[ \t]*(for[ \t(]+\w+[ \t]*=|function\b|while\b|end\b)"
+    r"|\(end\b|\bzeros\(|\.\.\.|=[ \t]*@\(",
     "latex": r"^[^#%\n]*(\\[A-Za-z\\\[]|&=|_\{)",
 }
 _DOTTED = rf"{NAME}(?:[.$]{NAME})*"
 _SIGNS = r"->|<<?-|\.?\*\*|\.[*/^]|[<>=!~:+\-*/]=|&=|&&|\|\||%[*/]?%|//|\\\\|\S"
-_TOKEN = rf"(?P<more>\.\.\.[^\n]*\n|\\\n)|(?P<end>\n)|{NUMBER}|(?P<command>\\[A-Za-z]+(?:_[A-Za-z0-9]|_)?|\\[,;:! \[\](){{}}])"
+_COMMAND = r"\\[A-Za-z]+(?:_[A-Za-z0-9]|_)?|\\[,;:! \[\](){}]"
+_TOKEN = rf"(?P<more>\.\.\.[^\n]*\n|\\\n)|(?P<end>\n)|{NUMBER}|(?P<command>{_COMMAND})"
 _TOKENS = {
     latex: re.compile(rf"{_TOKEN}|(?P<name>{name}|√)|(?P<sign>{_SIGNS})")
     for latex, name in (

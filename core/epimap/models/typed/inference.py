@@ -1,4 +1,4 @@
-"""What a text leaves unsaid: which compartments are infected, and which terms are new infections."""
+"""What a text leaves unsaid: who is infected, and which terms are new infections."""
 
 import re
 from collections.abc import Collection

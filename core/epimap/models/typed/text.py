@@ -62,7 +62,7 @@ class TextModel(Fields):
     infected: list[str] | None = Field(None, max_length=1024)
     """The infected compartments. Left out, they are the text's own, or are inferred."""
     new_infections: dict[str, FormulaText] | None = Field(None, max_length=1024)
-    """The newly infected part of each next value. Left out, it is the text's own, or is inferred."""
+    """The newly infected part of each next value. Left out, it is the text's own or inferred."""
     schedules: dict[str, Schedule] = Field(default_factory=dict, max_length=64)
     """Parameters that change with the step. Left out, those of the text do."""
 
@@ -87,7 +87,10 @@ class TextModel(Fields):
         spec, inferred = self._inferred(reading.spec, written, varied)
         notices = [Notice("inferred", x) for x in dict.fromkeys([*inferred, *written.assumed])]
         if lines := sorted({self._line(column) for column in written.skipped}):
-            message = f"These lines are no part of the model, and were skipped: {listed([*map(str, lines)])}."
+            message = (
+                "These lines are no part of the model, and were skipped: "
+                f"{listed([*map(str, lines)])}."
+            )
             notices.append(Notice("lines_skipped", message))
         return replace(reading, spec=spec, notices=notices)
 
@@ -114,7 +117,8 @@ class TextModel(Fields):
                     [
                         Fault(
                             "/model/new_infections",
-                            "Flows say by themselves who is newly infected. Leave out new_infections.",
+                            "Flows say by themselves who is newly infected. Leave out "
+                            "new_infections.",
                         )
                     ]
                 )
@@ -163,10 +167,12 @@ class TextModel(Fields):
                 spec, before = _with(spec, new_infections=new), spec
                 spec = before if model().misstated else spec
             terms = [f"{x} in {name}" for name, x in spec.new_infections.items()]
+            terms = [x if len(x) < 200 else "..." + x[-190:] for x in terms]
             said.append(
-                f"The new infections are taken to be {listed([x if len(x) < 200 else '...' + x[-190:] for x in terms])}."
+                f"The new infections are taken to be {listed(terms)}."
                 if terms
-                else 'It is not clear which terms are new infections, so R0 is null. Send "new_infections".'
+                else "It is not clear which terms are new infections, so R0 is null. "
+                'Send "new_infections".'
             )
         return spec, [" ".join(said)] * bool(said)
 
