@@ -5,18 +5,22 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import TypeVar
 
 from epimap.caches import cached_property
 from epimap.language.formula import CLOSERS, FormulaError, Token
 from epimap.language.text.tokens import Dialect, closing, split
 
+T = TypeVar("T")
 _DEEPEST = 20
 _CHANGES = ("+=", "-=", "*=", "/=")
 _IRRELEVANT = re.compile(
     r"clear\w*|clc|close|clf|format|import|from|library|require|rm|set_seed|seed|rng|tic|toc|pass|"
     r"(sub)?plot\w*|\w*_plot|(plt|pl|ax\w*|fig\w*|matplotlib|sns)(_\w+)?|hold|legend|[xyz](label|lim)|"
     r"title|grid|box|semilog[xy]|loglog|stairs|stem|bar|scatter|drawnow|pause|lines|points|matplot|"
-    r"par|abline|ggplot|disp|display|print\w*|fprintf|cat|head|tail|View|return|options|set|global"
+    r"par|abline|ggplot|disp|display|print\w*|fprintf|cat|head|tail|View|return|options|set|global|"
+    r"setwd|install_packages|graphics_off|dev_(off|new)|pdf|png|axis|warning\w*|assert|stop|"
+    r"stopifnot|raise|error|message|suppress\w+|@"
 )
 
 
@@ -63,8 +67,9 @@ class Line:
     def is_irrelevant(self) -> bool:
         """Whether it is sure to leave the model alone, as plotting does."""
         first = self.tokens[0]
+        computes = any(x.text in ("+", "*", "/", "^") for x in self.tokens[1:2])
         return not self.assigns and (
-            first.kind == "string" or bool(_IRRELEVANT.fullmatch(first.text))
+            first.kind == "string" or (bool(_IRRELEVANT.fullmatch(first.text)) and not computes)
         )
 
 
@@ -119,6 +124,13 @@ def function_of(
         raise FormulaError(column, "a function needs a name, and so does each of its parameters.")
     parameters = {each[0][0].text: each[-1] * (len(each) > 1) for each in given}
     return Function(column, head[0].text, parameters, body, results)
+
+
+def matched(names: Sequence[str], arguments: Sequence[tuple[str, T]]) -> list[tuple[str, T]]:
+    """Arguments with no name take, in order, the names that the others leave. Any over get none."""
+    given = {name for name, _ in arguments}
+    left = (name for name in names if name not in given)
+    return [(name or next(left, ""), value) for name, value in arguments]
 
 
 def returning(tokens: Sequence[Token], column: int) -> list[Statement]:
@@ -210,7 +222,9 @@ class Blocks:
             head = head[1:-1] if head and head[0].text == "(" else head
             return [Loop(first.column, head * (word == "for"), self._body(first))]
         if word == "if":
-            return [self._branch(self._rest.popleft())]
+            branch = self._branch(self._rest.popleft())
+            is_main = [x.text for x in branch.condition] == ["__name__", "==", '"']
+            return branch.body if is_main else [branch]
         if word == "def" or (word == "function" and self._dialect == "matlab"):
             self._rest.popleft()
             *results, head = split(self._head(), "=")
@@ -249,6 +263,8 @@ class Blocks:
 
     def _simple(self, tokens: list[Token]) -> list[Statement]:
         """Commas part statements too, unless they make a tuple."""
+        if self._dialect == "python" and [x.text for x in tokens[1:4:2]] == [":", "="]:
+            del tokens[1:3]  # A type's name.
         pieces = split(tokens, ",")
         is_list = any(x.text in (":", "in", "->") for x in tokens) and self._dialect != "matlab"
         if self._dialect != "matlab" and (is_list or not all(Line(x).assigns for x in pieces if x)):

@@ -28,6 +28,7 @@ from epimap.language.text.tokens import split
 from epimap.symbolic.expression import (
     CLOCK,
     ONE,
+    ZERO,
     Expr,
     constant,
     ordered,
@@ -86,6 +87,8 @@ class Declarations(Evaluation):
         self._shapes: dict[str, tuple[str, ...]] = {}
         """In odin, the groups of each array."""
         self._fixed: dict[str, Expr] = {}
+        self._resets: dict[str, Expr] = {}
+        """In odin, the time after which each running count starts again."""
         self._moving: set[str] = set()
         self._offset, self._base = 0, 0
         """The counter is at the present step when it has this added; and its value at the start."""
@@ -157,6 +160,7 @@ class Declarations(Evaluation):
                 line.column, "this line gives nothing a value. Write, for example, S(t+1) = ..."
             )
         else:
+            line = _solved(line)
             for left in line.sides[:-1]:
                 lefts, rights = split(left, ","), split(line.sides[-1], ",")
                 pairs = (
@@ -197,6 +201,17 @@ class Declarations(Evaluation):
         subject, indexes = (left.args[0], left.args[1:]) if left.args else (left, ())
         if left.op == "next":
             add("next", subject, 1)
+            if _is_like_a_rate(subject.name, self.parsed(right)):
+                self.written.assumed.append(
+                    f"{subject.name}' is read as the next value, though it looks like a derivative."
+                    f" If it is one, write {subject.name}' = {subject.name} + dt*(...)."
+                )
+        elif subject.name == "initial" and [x.op for x in indexes[1:]] == ["named"]:
+            option, period = indexes[1].args
+            if option.name != "zero_every":
+                raise self.fault(option.name, "the only option of initial is zero_every.")
+            add("start", indexes[0])
+            self._resets[self._entries[-1].stem] = period
         elif left.op not in ("call", "index") or self._is_grouped(left):
             add("plain", left)
         elif subject.name in _ROLES and len(indexes) == 1:
@@ -487,7 +502,7 @@ class Declarations(Evaluation):
             or name in self._bound
             or (name in self.words.indexes and name != self._counter)
         ):
-            return symbol(name)
+            return self._after_reset(name, symbol(name))
         if self._odin and name in ("step", "time", "dt") and not self.words.declared.declares(name):
             dt = symbol("dt") if self.words.declared.declares("dt") else ONE
             return {
@@ -499,10 +514,19 @@ class Declarations(Evaluation):
             return shifted(symbol("t"), self._base - self._offset)
         return symbol(name)
 
+    def _after_reset(self, name: str, value: Expr) -> Expr:
+        if name not in self._resets or self._is_start:
+            return value
+        steps, dt = self._resets[name], self.variable("dt")
+        steps = steps if dt is ONE else verbatim("round", verbatim("div", steps, dt))
+        if steps is ONE:
+            return ZERO
+        return verbatim("if", verbatim("mod", symbol("t"), steps), value, ZERO)
+
     def element(self, node: Expr, own: Locals) -> Expr:
         name, indexes = ordered([node])[0].name, node.args[1:]
         if self._is_grouped(node):
-            return self._indexed(node)
+            return self._after_reset(name, self._indexed(node))
         subject = self._indexed(node.args[0]) if node.args[0].op == "index" else node.args[0]
         if node.op == "next":
             return at_step(subject, 1)
@@ -526,11 +550,10 @@ class Declarations(Evaluation):
             )
         if name in self._timeless:
             return self._of_time(self._timeless[name], shift)
-        return (
-            verbatim("call", subject, symbol("t"))
-            if shift == self._offset and name not in self._moving
-            else at_step(subject, shift - self._offset)
-        )
+        if shift == self._offset and name not in self._moving and node.op == "call":
+            # r(t) may be a product, unless r has a schedule.
+            return verbatim("call", subject, symbol("t"))
+        return at_step(subject, shift - self._offset)
 
     @cached_property
     def _timeless(self) -> dict[str, _Entry]:
@@ -590,6 +613,28 @@ class Declarations(Evaluation):
         self.written.definitions[name] = self.printed(node)
         self.written.columns["definitions", name] = self.column
         return symbol(name)
+
+
+def _solved(line: Line) -> Line:
+    """S(t+1) - S(t) = x as S(t+1) = S(t) + (x)."""
+    left = split(line.sides[0], "-")
+    if len(line.sides) != 2 or len(left) != 2 or not all(left) or len(split(left[1], "+")) > 1:
+        return line
+    is_, plus, opener, closer = (Token("sign", text, line.column) for text in "=+()")
+    return Line([*left[0], is_, *left[1], plus, opener, *line.sides[1], closer])
+
+
+def _is_like_a_rate(name: str, formula: Expr) -> bool:
+    """Whether a compartment is taken from its next value without being carried into it."""
+    carried, taken, stack = False, False, [(formula, True)]
+    while stack:
+        node, added = stack.pop()
+        if node.op in ("add", "sub", "neg"):
+            stack += [(x, added) for x in node.args[:-1]]
+            stack.append((node.args[-1], added == (node.op == "add")))
+        elif name in symbols_in([node]):
+            carried, taken = carried or added, taken or not added
+    return taken and not carried
 
 
 def is_group(line: Line) -> bool:

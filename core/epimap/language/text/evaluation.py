@@ -8,7 +8,7 @@ from typing import Any
 
 from epimap.language.formula import DRAWS, FormulaError, Token
 from epimap.language.meaning import number_in
-from epimap.language.text.blocks import Branch, Function, Line, Statement
+from epimap.language.text.blocks import Branch, Function, Line, Statement, matched
 from epimap.language.text.reader import Vocabulary
 from epimap.reading.wording import listed
 from epimap.symbolic.expression import (
@@ -27,6 +27,7 @@ Locals = dict[str, Expr]
 
 _MOST_WORK, _MOST_CALLS_DEEP, _LARGEST_FORMULA = 200_000, 20, 4000
 _RESULT, _RETURNED = "return:", "returned:"
+_IN_ONE_BRANCH = symbol("partial:")
 _OWN_RULES = ("call", "index", "named", "next")
 _SAME_NUMBER = ("float", "double", "as_numeric", "as_double")
 _WHOLE_PART = ("int", "fix", "trunc", "as_integer")
@@ -94,6 +95,9 @@ class Evaluation(ABC):
                     self.column,
                     f"written out, the text has over {_MOST_WORK} terms, which is the limit.",
                 )
+            if own.get(node.name) is _IN_ONE_BRANCH:
+                detail = f"{node.name} gets a value in only one branch. Give it one before the if."
+                raise self.fault(node.name, detail)
             if node.op == "symbol":
                 return own.get(node.name) or self.variable(node.name)
             if node.op in _OWN_RULES:
@@ -117,17 +121,13 @@ class Evaluation(ABC):
                 else verbatim("mul", verbatim("sign", x), verbatim("floor", verbatim("abs", x)))
             )
         if name in own:
-            raise self.fault(name, f"{name} is a function's own, and can hold only one number.")
+            raise self.fault(name, f"{name} is a vector in a function. Pass each number by itself.")
         return self.element(node, own)
 
     def _called(self, function: Function, args: Sequence[Expr], outer: Locals) -> Expr:
         own = {}
-        for place, arg in enumerate(args):
-            name, formula = (
-                (arg.args[0].name, arg.args[1])
-                if arg.op == "named"
-                else ([*function.parameters, ""][min(place, len(function.parameters))], arg)
-            )
+        given = [(x.args[0].name, x.args[1]) if x.op == "named" else ("", x) for x in args]
+        for name, formula in matched([*function.parameters], given):
             if name not in function.parameters:
                 raise self.fault(
                     function.name,
@@ -151,7 +151,7 @@ class Evaluation(ABC):
         finally:
             self._calls, self.column = self._calls - 1, column
         results = [own.get(name) for name in function.results or [_RESULT]]
-        if not all(results):
+        if not all(results) or _IN_ONE_BRANCH in results:
             raise FormulaError(function.column, f"{function.name} gives no value.")
         values = [*filter(None, results)]
         return values[0] if len(values) == 1 else verbatim("list", *values)
@@ -167,10 +167,11 @@ class Evaluation(ABC):
                 )
                 self._run(each.body, yes)
                 self._run(each.otherwise, no)
-                for name in yes.keys() & no.keys() | ({_RESULT} & {*yes, *no}):
-                    own[name] = choice_of(
-                        condition, yes.get(name) or no[name], no.get(name) or yes[name]
-                    )
+                for name in yes | no:
+                    other = (yes | no)[name] if name == _RESULT else _IN_ONE_BRANCH
+                    ends = yes.get(name, other), no.get(name, other)
+                    partly = _IN_ONE_BRANCH in ends
+                    own[name] = _IN_ONE_BRANCH if partly else choice_of(condition, *ends)
             elif not isinstance(each, Line):
                 raise FormulaError(
                     each.column, "a loop or a function within a function is not read."

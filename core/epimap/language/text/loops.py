@@ -5,7 +5,7 @@ state, and what it leaves there is the next state.
 """
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -22,6 +22,7 @@ from epimap.language.text.evaluation import (
 )
 from epimap.language.text.reader import Vocabulary
 from epimap.language.text.tokens import closing, split
+from epimap.reading.wording import listed
 from epimap.symbolic.expression import (
     CLOCK,
     ONE,
@@ -53,13 +54,22 @@ class _Before:
     items: dict[int, Expr] = field(default_factory=dict)
     fill: Expr | None = None
     is_array: bool = False
+    is_whole: bool = False
+    """Whether its type drops fractions."""
     unread: FormulaError | None = None
     """Why its value is not known. That matters only if the model needs it."""
 
 
 class Loops(Evaluation):
-    def __init__(self, words: Vocabulary, functions: Mapping[str, Function], loop: Loop) -> None:
+    def __init__(
+        self,
+        words: Vocabulary,
+        functions: Mapping[str, Function],
+        loop: Loop,
+        given: Collection[str],
+    ) -> None:
         super().__init__(words, functions)
+        self._given = given
         self._loop, self._base = loop, int(words.dialect != "python")
         self._lines = [*lines_in(loop.body)]
         self._assigned = {name for line in self._lines for name in line.targets}
@@ -76,8 +86,11 @@ class Loops(Evaluation):
         """Where each array is written, from the counter; None at its end."""
         self._depths: dict[str, int] = {}
         """How many passes back each name is read."""
+        self._sure_depths: dict[str, int] = {}
+        """The same, leaving out what only a branch reads."""
+        self._branches = 0
 
-    def read(self, before: Sequence[Statement]) -> Written:
+    def read(self, before: Sequence[Statement], after: Sequence[Statement]) -> Written:
         for each in before:
             self._prepare(each)
         self.column = self._loop.column
@@ -86,6 +99,7 @@ class Loops(Evaluation):
         body = self._without_records(self._loop.body)
         self._run_body(body, named=True)
         self._write()
+        self.written.skipped += [x.column for x in after if not isinstance(x, Function)]
         return self.written
 
     # Before the loop.
@@ -95,6 +109,8 @@ class Loops(Evaluation):
         if isinstance(statement, Function):
             return
         lines = [*lines_in([statement])]
+        if isinstance(statement, Loop) and statement.head:
+            self._before.pop(statement.head[0].text, None)
         if not any(x.assigns for x in lines):
             if isinstance(statement, Line) and not statement.is_irrelevant:
                 raise FormulaError(
@@ -129,6 +145,12 @@ class Loops(Evaluation):
             pairs = [
                 (x, _Before({self._base: y})) for left in lefts for x, y in self.paired(left, value)
             ]
+        names = {ordered([left])[0].name for left, _ in pairs} | {right.name} - {""}
+        is_shared = (len(lefts) > 1 or right.op == "symbol") and right.name != "None"
+        changed = names & self._assigned
+        if not self._base and is_shared and changed and any(x.is_array for _, x in pairs):
+            detail = f"{listed(sorted(names))} are one array in Python. Make one for each."
+            raise FormulaError(self.column, detail)
         for left, held in pairs:
             name = ordered([left])[0].name
             if left.op == "symbol":
@@ -152,9 +174,15 @@ class Loops(Evaluation):
             if function in self.functions:
                 function = ""
             if function in (*_FILLS, *_UNSET) or right.name in ("NULL", "NA", "None"):
-                return _Before(fill=_FILLS.get(function), is_array=True)
-            if function in ("rep", "full") and len(args) == 2:
+                is_whole = any(
+                    x.startswith(("int", "uint"))
+                    for x in symbols_in(y.args[1] for y in args[1:] if y.op == "named")
+                )
+                return _Before(fill=_FILLS.get(function), is_array=True, is_whole=is_whole)
+            if function in ("rep", "full", "matrix") and len(args) > 1:
                 fill = args[function == "full"]
+                if fill.op == "named":
+                    fill = fill.args[1] if fill.args[0].name in ("x", "data") else symbol("NA")
                 return _Before(
                     fill=None if fill.name in ("NA", "nan") else self.value(fill), is_array=True
                 )
@@ -173,9 +201,14 @@ class Loops(Evaluation):
                     return _Before(
                         fill=None if fill.name == "None" else self.value(fill), is_array=True
                     )
+            if right.op == "add" and right.args[0].op == "list" and not self._base:
+                return self._padded(right.args[0].args, self._held(right.args[1]))
             if right.op == "list":
-                return _Before(
-                    dict(enumerate(map(self.value, right.args), self._base)), is_array=True
+                last = self._held(right.args[-1]) if right.args[1:] and self._base else _Before()
+                return (
+                    self._padded(right.args[:-1], last)
+                    if last.is_array
+                    else self._padded(right.args, _Before(is_array=True))
                 )
             if right.name in self._before and self._before[right.name].is_array:
                 return replace(self._before[right.name])
@@ -185,6 +218,14 @@ class Loops(Evaluation):
         except FormulaError as error:
             self.written.skipped.append(self.column)
             return _Before(unread=error)
+
+    def _padded(self, first: Sequence[Expr], rest: _Before) -> _Before:
+        """Values with room after them, as in [N0, zeros(1, n)]."""
+        if rest.items or not rest.is_array:
+            raise FormulaError(
+                self.column, "arrays are joined here. Set their first values singly."
+            )
+        return replace(rest, items=dict(enumerate(map(self.value, first), self._base)))
 
     def _index(self, node: Expr) -> int:
         index = self._number(self.value(node.args[1])) if len(node.args) == 2 else None
@@ -292,10 +333,11 @@ class Loops(Evaluation):
         return kept
 
     def _is_number(self, line: Line) -> bool:
-        """Whether it stores one number, and not a row of results."""
+        """Whether it stores one number, and not a row of results or a fixed element."""
         right = line.sides[-1][line.sides[-1][0].text == "(" :] if line.sides[-1] else []
         is_row = [x.text for x in right[:2]] == ["c", "("] or (right and right[0].text == "[")
-        return not (is_row or any(x.text in (",", ":") for x in line.sides[0]))
+        index = [x.text for x in line.sides[0][2:-1]]
+        return not (is_row or {",", ":"} & {*index} or "".join(index).isdecimal())
 
     @staticmethod
     def _grows(line: Line) -> bool:
@@ -390,10 +432,12 @@ class Loops(Evaluation):
                 }
             elif isinstance(each, Branch):
                 condition, before, ends = self.value(self.parsed(each.condition)), self._now, []
+                self._branches += 1
                 for branch in (each.body, each.otherwise):
                     self._now = dict(before)
                     self._run_body(branch, named=False)
                     ends.append(self._now)
+                self._branches -= 1
                 self.column, self._now = each.column, before
                 changed = [
                     x for x in {**ends[0], **ends[1]} if ends[0].get(x) is not ends[1].get(x)
@@ -437,26 +481,36 @@ class Loops(Evaluation):
             raise self.fault(name, f"{name} is an array, so it needs an index.")
         if self._inside and name in self._assigned:
             return self._now.get(name) or self._earlier(name, 1)
-        held = self._before.get(name)
+        held = self._known(name)
         if held and (held.unread or (held.is_array and [*held.items] != [self._base]) or held.fill):
             raise held.unread or self.fault(
                 name, f"{name} is an array, so it needs an index. Use groups for a vector."
             )
         return held.items[self._base] if held else symbol(name)
 
+    def _known(self, name: str) -> _Before | None:
+        """A value that is sent beside the text stands in for one that is not read."""
+        held = self._before.get(name)
+        is_sent = name in self._given and name not in self._assigned
+        return None if held and held.unread and is_sent else held
+
     def _earlier(self, name: str, passes: int) -> Expr:
         if passes > 366:
             raise self.fault(name, "a lag can be up to 365 steps, which is the limit.")
         self._depths[name] = max(self._depths.get(name, 0), passes)
+        if not self._branches:
+            self._sure_depths[name] = max(self._sure_depths.get(name, 0), passes)
         return symbol(f"earlier:{passes}:{name}")
 
     def element(self, node: Expr, own: Locals) -> Expr:
-        name, held = ordered([node])[0].name, self._before.get(node.args[0].name)
+        name, held = ordered([node])[0].name, self._known(node.args[0].name)
         if node.op == "next":
             raise self.fault(name, "' is not read in a loop. Use an index.")
         if held and held.unread:
             raise held.unread
         if not (self._inside and name in self._shifts):
+            if held is None and node.op == "index":
+                raise self.fault(name, f"the elements of {name} are not known. Name each number.")
             if held is None:
                 raise self.fault(name, not_a_function(name, is_name=name in self._assigned))
             if self._inside and self._counter in symbols_in(node.args[1:]):
@@ -632,6 +686,9 @@ class Loops(Evaluation):
             return
         if held.unread and depth:
             raise held.unread
+        if held.is_whole and all(x[0] != "drawn" for x in self._formulas):
+            detail = f"{name} holds integers, which drops fractions. Use floats, or write floor()."
+            raise self.fault(name, detail)
         following = self._next_index(name) if name in self._shifts else self._base + 1
         if (
             name not in self._shifts
@@ -651,8 +708,10 @@ class Loops(Evaluation):
         for back in range(1, max(depth, is_state) + 1):
             value = held.items.get(following - back, held.fill)
             if following - back < self._base and back <= depth:
-                raise self.fault(name, f"the first pass reads {name} before its first element.")
-            if value is None and back <= depth and held.items:
+                # A branch may wait for the element. In Python it may instead wrap round to the end.
+                if back <= self._sure_depths.get(name, 1) or not (self._base or held.fill):
+                    raise self.fault(name, f"the first pass reads {name} before its first element.")
+            elif value is None and back <= depth and held.items:
                 raise self.fault(
                     name,
                     f"the first pass reads element {following - back} of {name}, which has no "

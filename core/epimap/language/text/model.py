@@ -3,16 +3,22 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain, pairwise
+from itertools import chain
 from typing import Any
 
 from epimap.language.formula import CLOSERS, FormulaError, Token, parse
 from epimap.language.naming import Names, is_name
-from epimap.language.text.blocks import Blocks, Function, Line, Loop, Statement, lines_in
-from epimap.language.text.declarations import Declarations, is_group, refuse_derivative
+from epimap.language.text.blocks import Blocks, Function, Line, Loop, lines_in
+from epimap.language.text.declarations import Declarations, is_group
 from epimap.language.text.evaluation import Evaluation, Written
 from epimap.language.text.loops import Loops
 from epimap.language.text.reader import Vocabulary
+from epimap.language.text.scripts import (
+    around_appends,
+    loop_over_time,
+    refuse_hidden_changes,
+    unwrapped,
+)
 from epimap.language.text.tokens import closing, dialect_of, split, tokens_of
 from epimap.symbolic.expression import ordered, symbols_in
 
@@ -25,14 +31,18 @@ def read_model(text: str, given: Mapping[str, Any], deepest: int) -> Written:
     tokens = tokens_of(text, dialect)
     if dialect in ("plain", "latex"):
         tokens = _without_subscripts(tokens)
-    statements = _unwrapped(_around_appends(Blocks(text, tokens, dialect).whole()))
+    statements = unwrapped(around_appends(Blocks(text, tokens, dialect).whole()), dialect)
     functions = {x.name: x for x in statements if isinstance(x, Function)}
     lines = [*lines_in(statements)]
     declared = [*given, *(name for line in lines for name in _declared_by(line))]
     loops = [x for x in statements if isinstance(x, Loop) and any(y.assigns for y in lines_in([x]))]
     if loops:
         words = Vocabulary(dialect, deepest, Names(declared), functions)
-        reader: Evaluation = _of_loop(statements, loops, words, functions)
+        place, loop = loop_over_time(statements, loops)
+        refuse_hidden_changes(text, statements[:place], loop, functions, dialect)
+        stepper = Loops(words, functions, loop, given)
+        stepper.read(statements[:place], statements[place + 1 :])
+        reader: Evaluation = stepper
     else:
         counter = _counter(lines)
         named = [x.tokens[0].text for x in lines if _is_function(x, counter)]
@@ -47,47 +57,6 @@ def read_model(text: str, given: Mapping[str, Any], deepest: int) -> Written:
         reader.read([x for x in statements if not isinstance(x, Loop)], given)
     _note_missing(reader.written, given, reader.uses)
     return reader.written
-
-
-def _of_loop(
-    statements: list[Statement],
-    loops: list[Loop],
-    words: Vocabulary,
-    functions: Mapping[str, Function],
-) -> Loops:
-    # The loop over time reads what it writes. Others only fill arrays, or work on the results.
-    stepping = [x for x in loops if _feeds_itself(x)] or loops
-    if len(stepping) > 1:
-        raise FormulaError(
-            stepping[1].column,
-            "this is a second loop that steps through time. Send one model at a time.",
-        )
-    loop = stepping[0]
-    for line in lines_in(loop.body):
-        refuse_derivative(line)
-    assigned = {name for line in lines_in([loop]) for name in line.targets}
-    for each in functions.values():
-        free = {x.text for line in lines_in(each.body) for x in line.tokens} - {*each.parameters}
-        if words.dialect == "matlab" and not each.results and (held := free & assigned):
-            raise FormulaError(
-                each.column,
-                f"{each.name} keeps the first value of {min(held)}, which the loop changes. "
-                "Pass it as an argument.",
-            )
-    place = next(i for i, x in enumerate(statements) if x is loop)
-    reader = Loops(words, functions, loop)
-    reader.read(statements[:place])
-    reader.written.skipped += [
-        x.column for x in statements[place + 1 :] if not isinstance(x, Function)
-    ]
-    return reader
-
-
-def _feeds_itself(loop: Loop) -> bool:
-    lines = [x for x in lines_in([loop]) if x.assigns]
-    return bool(
-        {name for x in lines for name in x.targets} & {y.text for x in lines for y in x.sides[-1]}
-    )
 
 
 def _declared_by(line: Line) -> list[str]:
@@ -141,7 +110,7 @@ def _is_function(line: Line, counter: str) -> bool:
 
 
 def _without_subscripts(tokens: list[Token]) -> list[Token]:
-    """S_{n+1} and S_n as S(n+1) and S(n), and β_{1} as β_1."""
+    """S_{n+1} and S_n as S[n+1] and S[n], and β_{1} as β_1."""
     words = [x.text for x in tokens]
     steps = (
         (words[i].removesuffix("_"), inside[-3])
@@ -187,82 +156,11 @@ def _without_subscripts(tokens: list[Token]) -> list[Token]:
             name, index = stem, [Token("number" if last == "0" else "name", last, token.column)]
         found.append(replace(token, text=name))
         found += [
-            Token("sign", "(", token.column),
+            Token("sign", "[", token.column),
             *index,
-            Token("sign", ")", token.column),
+            Token("sign", "]", token.column),
         ] * bool(index)
     return found
-
-
-def _around_appends(statements: list[Statement]) -> list[Statement]:
-    """Lines such as S(end+1) = … run in turn, even where their loop was not pasted."""
-    places = [
-        i
-        for i, x in enumerate(statements)
-        if isinstance(x, Line) and [y.text for y in x.sides[0][2:5]] == ["end", "+", "1"]
-    ]
-    if not places or any(isinstance(x, Loop | Function) for x in statements):
-        return statements
-    reads_end = (
-        i
-        for i, x in enumerate(statements)
-        if any(y.text == "end" for line in lines_in([x]) for y in line.tokens)
-    )
-    first = min(places[0], next(reads_end, places[0]))
-    # Numbers hold wherever they stand.
-    rest = statements[places[-1] + 1 :]
-    later = [
-        x
-        for x in rest
-        if isinstance(x, Line) and x.assigns and all(y.kind != "name" for y in x.sides[-1])
-    ]
-    loop = Loop(statements[first].column, [], statements[first : places[-1] + 1])
-    return [*statements[:first], *later, loop, *(x for x in rest if not any(x is y for y in later))]
-
-
-def _unwrapped(statements: list[Statement]) -> list[Statement]:
-    """With a function that holds the whole model opened up, and its arguments assigned."""
-    wrappers = [
-        x
-        for x in statements
-        if isinstance(x, Function) and any(isinstance(y, Loop) for y in x.body)
-    ]
-    if len(wrappers) != 1 or any(isinstance(x, Loop) and _feeds_itself(x) for x in statements):
-        return statements
-    wrapper, calls = wrappers[0], []
-    for place, statement in enumerate(statements):
-        for line in lines_in([statement]):
-            starts = (
-                i + 1
-                for i, (a, b) in enumerate(pairwise(line.tokens))
-                if (a.text, b.text) == (wrapper.name, "(")
-            )
-            calls += [(place, line.tokens[i + 1 : closing(line.tokens, i)]) for i in starts]
-    if len(calls) > 1:
-        raise FormulaError(
-            statements[calls[1][0]].column,
-            f"{wrapper.name} is called a second time. Keep one call.",
-        )
-    place, arguments = calls[0] if calls else (len(statements), [])
-    values = {name: default for name, default in wrapper.parameters.items() if default}
-    for name, argument in zip(
-        wrapper.parameters, filter(None, split(arguments, ",")), strict=False
-    ):
-        *named, value = split(argument, "=")
-        values[named[0][0].text if named and named[0] else name] = value
-    values = {name: x for name, x in values.items() if [y.text for y in x] != [name]}
-
-    def sign(text: str) -> Token:
-        return Token("sign", text, wrapper.column)
-
-    left = [x for name in values for x in (Token("name", name, wrapper.column), sign(","))][:-1]
-    right = [x for value in values.values() for x in (*value, sign(","))][:-1]
-    others = [
-        x
-        for i, x in enumerate(statements)
-        if x is not wrapper and (i < place or isinstance(x, Function))
-    ]
-    return [*others, *[Line([*left, sign("="), *right])] * bool(values), *wrapper.body]
 
 
 def _note_missing(written: Written, given: Collection[str], uses: Mapping[str, int]) -> None:

@@ -24,6 +24,7 @@ _ALIASES = {"minimum": "min", "maximum": "max", "pmin": "min", "pmax": "max", "p
 _ALIASES |= {"ceiling": "ceil", "arctan": "atan", "fabs": "abs", "where": "if"}
 _ALIASES |= {"binomial": "Binomial", "poisson": "Poisson"}
 _DRAW_ARGUMENTS = ("n", "size", "prob", "p", "lambda", "lam")
+_GREEK = "αβγδεζηθκλμµνξρστφχψωΛ"
 _TRUTH = {"TRUE": ONE, "True": ONE, "true": ONE, "FALSE": ZERO, "False": ZERO, "false": ZERO}
 EVERY = symbol(":")
 """An index that is left empty."""
@@ -57,7 +58,7 @@ class Vocabulary:
 
     def _apart(self, tokens: Sequence[Token]) -> Iterator[Token]:
         """βSI as β S I, where that is its only reading."""
-        for token in tokens:
+        for token, following in pairwise([*tokens, Token("end", "", 0)]):
             word = token.text
             known = (
                 word in FUNCTIONS
@@ -68,13 +69,26 @@ class Vocabulary:
             if token.kind != "name" or known or self.declared.meaning(word):
                 yield token
                 continue
-            readings = self.declared.products(word)
+            readings = self._readings(word, following.text)
             if len(readings) > 1:
                 either = " or ".join("*".join(x) for x in readings)
                 raise FormulaError(
                     token.column, f"{shown(word)} could be {either}. Write one of them."
                 )
             yield from (replace(token, text=x) for x in (readings or [[word]])[0])
+
+    def _readings(self, word: str, following: str) -> list[list[str]]:
+        if readings := self.declared.products(word):
+            return readings
+        if following == "^" and word.endswith("e") and word != "e":
+            return [[*x, "e"] for x in self._readings(word[:-1], "")]
+        # One letter before known names is a parameter that has no value yet, as in βSI and rx[n].
+        is_sure = word[0] in _GREEK or following == "["
+        return [
+            [word[0], *x]
+            for x in self.declared.products(word[1:])
+            if x and "t" not in x and (is_sure or len(x) > 1)
+        ]
 
 
 class _Reader(Parser):
@@ -140,6 +154,8 @@ class _Reader(Parser):
         if token.text == "c" and self.ahead(1).text == "(" and self._words.dialect in ("r", "odin"):
             self.take()
             return verbatim("list", *self.bracketed(several=True))
+        if token.text == "[" and self._words.dialect == "matlab":
+            self._column_as_row()
         if token.text in ("(", "["):
             values = self.bracketed(several=True)
             is_list = len(values) != 1 or (token.text == "[" and self._python)
@@ -158,6 +174,13 @@ class _Reader(Parser):
             if alias and not self._words.declared.meaning(token.text):
                 self.tokens[self.place] = replace(token, text=alias)
         return super().atom()
+
+    def _column_as_row(self) -> None:
+        inside = slice(self.place + 1, closing(self.tokens, self.place))
+        if len(split(self.tokens[inside], ",")) == 1:
+            self.tokens[inside] = [
+                replace(x, text=",") if x.text == ";" else x for x in self.tokens[inside]
+            ]
 
     def is_function(self, name: Token) -> bool:
         own = name.text in self._words.functions or self._words.declared.declares(name.text)

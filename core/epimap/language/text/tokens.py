@@ -19,15 +19,17 @@ from epimap.language.formula import (
 
 Dialect = Literal["plain", "latex", "odin", "python", "r", "matlab"]
 
-_SIGNS_OF: dict[Dialect, str] = {
-    "odin": r"^[ \t]*(update|initial|deriv)[ \t]*\(.*(<-|=)",
-    "python": r"^[ \t]*((for \w+ in |def |while |if )[^#\n]*:|import \w|from \S+ import )"
-    r"|\.append\(|\bnp\.\w",
-    "r": r"^[^#%\n]*[\w\])][ \t]*<-(?!\d+\s*[,)])|^[ \t]*for[ \t]*\(\w+ in ",
-    "matlab": r"^[ \t]*(for[ \t(]+\w+[ \t]*=|function\b|while\b|end\b)"
-    r"|\(end\b|\bzeros\(|\.\.\.|=[ \t]*@\(",
-    "latex": r"^[^#%\n]*(\\[A-Za-z\\\[]|&=|_\{)",
-}
+_SIGNS_OF: list[tuple[Dialect, str]] = [
+    ("odin", r"^[ \t]*(update|initial|deriv)[ \t]*\(.*(<-|=)"),
+    ("r", r"^[ \t]*(for[ \t]*\([ \t]*\w+ in |while[ \t]*\(.*\{)|^[^#%\n]*(=|<-) *function *\("),
+    ("matlab", r"^[ \t]*for[ \t(]+\w+[ \t]*="),
+    ("python", r"^[ \t]*((for \w+ in |def |while |if )[^#\n]*:|import \w|from \S+ import )"),
+    ("python", r"^[^#%\n]*(\.append\(|\bnp\.\w)"),
+    ("r", r"^[^#%\n]*[\w\])][ \t]*<-(?!\d+\s*[,)])"),
+    ("matlab", r"^[ \t]*(function|while|end)\b|^[^#%\n]*(\(end\b|\bzeros\(|\.\.\.|=[ \t]*@\()"),
+    ("latex", r"^[^#%\n]*(\\[A-Za-z\\\[]|&=|_\{)"),
+]
+"""The surest come first."""
 _DOTTED = rf"{NAME}(?:[.$]{NAME})*"
 _SIGNS = r"->|<<?-|\.?\*\*|\.[*/^]|[<>=!~:+\-*/]=|&=|&&|\|\||%[*/]?%|//|\\\\|\S"
 _COMMAND = r"\\[A-Za-z]+(?:_[A-Za-z0-9]|_)?|\\[,;:! \[\](){}]"
@@ -36,7 +38,7 @@ _TOKENS = {
     latex: re.compile(rf"{_TOKEN}|(?P<name>{name}|√)|(?P<sign>{_SIGNS})")
     for latex, name in (
         (False, _DOTTED),
-        (True, r"[^\W\d_]+[0-9]*(?:_[A-Za-z]{2,}\b|_[0-9]+|_[A-Za-z]|_)?"),
+        (True, r"[^\W\d_]+[0-9]*(?:_[a-z](?=e\^)|_[A-Za-z]{2,}\b|_[0-9]+|_[A-Za-z]|_)?"),
     )
 }
 _STRING = re.compile(r"""(?s)"{3}.*?"{3}|'{3}.*?'{3}|"[^"\n]*"|'[^'\n]*'""")
@@ -66,28 +68,63 @@ _COMMANDS |= {
     "to": "->",
     "rightarrow": "->",
     "prime": "'",
+    "sim": "~",
     "varepsilon": "epsilon",
     "varphi": "phi",
 }
 _SPACING = re.compile(r"left|right|[bB]igg?[lr]?|nonumber|notag|displaystyle|[,;:! \[\]()]")
 _UPRIGHT = ("mathrm", "text", "mathit", "operatorname", "textit", "textrm")
+_DRAWS = dict.fromkeys(["Binomial", "Binom", "Bin"], "Binomial")
+_DRAWS |= dict.fromkeys(["Poisson", "Pois", "Poi"], "Poisson")
+_ELEMENT = re.compile(r"(?<=[ \t])[-+]?[\w.(\[]")
 _GOES_ON = ("+", "-", "*", "/", "^", "=", "and", "or", *COMPARISONS)
 
 
 def dialect_of(text: str) -> Dialect:
-    return next(
-        (name for name, signs in _SIGNS_OF.items() if re.search(signs, text, re.M)), "plain"
-    )
+    return next((name for name, signs in _SIGNS_OF if re.search(signs, text, re.M)), "plain")
 
 
 def tokens_of(text: str, dialect: Dialect) -> list[Token]:
     """A token of kind `end` ends each statement."""
     tokens = list(_scanned(text.translate(PASTED), dialect))
-    return list(_joined(_without_latex(tokens) if dialect == "latex" else tokens, dialect))
+    if dialect == "latex":
+        tokens = _without_latex(tokens)
+    if dialect in ("plain", "latex"):
+        tokens = _as_printed(tokens)
+    elif dialect == "odin":
+        tokens = _within_odin(tokens)
+    return list(_joined(tokens, dialect))
+
+
+def _as_printed(tokens: list[Token]) -> list[Token]:
+    """Δ t is one name, and ~ gives a name a draw."""
+    found: list[Token] = []
+    for token in tokens:
+        if token.text == "t" and found and found[-1].text in ("Δ", "Delta"):
+            found[-1] = replace(found[-1], text=f"{found[-1].text}_t")
+        elif token.text in _DRAWS and found and found[-1].text == "~":
+            found[-1:] = [replace(found[-1], text="="), replace(token, text=_DRAWS[token.text])]
+        else:
+            found.append(token)
+    return found
+
+
+def _within_odin(tokens: list[Token]) -> list[Token]:
+    """Whatever stands round odin({...}) becomes strings, which are skipped."""
+    words = [x.text for x in tokens]
+    calls = [i for i, x in enumerate(words) if "odin" in x and words[i + 1 : i + 3] == ["(", "{"]]
+    if not calls:
+        return tokens
+    if calls[1:]:
+        raise FormulaError(tokens[calls[1]].column, "this is a second model. Send one at a time.")
+    first, last = calls[0] + 2, closing(tokens, calls[0] + 2)
+    outside = (x for x in (*tokens[: first + 1], *tokens[last:]) if x.kind != "end")
+    skipped = [Token(kind, '"', x.column) for x in outside for kind in ("end", "string")]
+    return [*tokens[first + 1 : last], *skipped]
 
 
 def _scanned(text: str, dialect: Dialect) -> Iterator[Token]:
-    place, last = 0, Token("end", "", 0)
+    place, last, brackets = 0, Token("end", "", 0), list[str]()
     while found := _TOKENS[dialect == "latex"].search(text, place):
         kind, word, start, place = found.lastgroup or "", found[0], found.start(), found.end()
         follows_operand = last.kind in ("name", "number") or last.text in (")", "]", "}")
@@ -95,6 +132,16 @@ def _scanned(text: str, dialect: Dialect) -> Iterator[Token]:
             block = _BLOCK_COMMENT.match(text, start)
             place = block.end() if block else text.find("\n", start) % (len(text) + 1)
             continue
+        if word == "^" and dialect == "python":
+            raise FormulaError(start + 1, "^ is no power in Python. Write **.")
+        # Within MATLAB's square brackets a space parts two elements.
+        spaced = brackets[-1:] == ["["] and follows_operand and _ELEMENT.match(text, start)
+        if dialect == "matlab" and spaced and (kind != "sign" or word in "-+(["):
+            yield Token("sign", ",", start + 1)
+        if word in CLOSERS:
+            brackets.append(word)
+        elif word in CLOSERS.values():
+            del brackets[-1:]
         prime = word == "'" and (
             dialect in ("plain", "latex") or (follows_operand and dialect != "python")
         )
@@ -109,13 +156,13 @@ def _scanned(text: str, dialect: Dialect) -> Iterator[Token]:
             yield Token("name", _name(text[start : index.start()]), start + 1)
             letter, sign, digits = (unicodedata.normalize("NFKC", x or "") for x in index.groups())
             parts = [
-                ("sign", "("),
+                ("sign", "["),
                 ("name", letter),
                 ("sign", sign.translate(PASTED)),
                 ("number", digits),
             ]
             yield from (Token(*part, index.start() + 1) for part in parts if part[1])
-            kind, word, start, place = "sign", ")", index.start(), index.end()
+            kind, word, start, place = "sign", "]", index.start(), index.end()
         elif kind == "name" and word.endswith(".append"):
             yield Token("name", _name(word.removesuffix(".append")), start + 1)
             kind, word = "sign", ".append"
@@ -221,7 +268,7 @@ def _joined(tokens: list[Token], dialect: Dialect) -> Iterator[Token]:
                 waiting = waiting if waiting and token.text != ";" else replace(token, kind="end")
             continue
         if waiting and depth and waiting.text == ";":
-            yield replace(waiting, kind="sign")
+            yield Token("sign", "," if written else ";", waiting.column)
         elif waiting and not depth and not (written and token.text in _GOES_ON):
             yield waiting
         brackets = ("(", "[") if dialect in ("r", "odin") else CLOSERS
