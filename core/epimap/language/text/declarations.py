@@ -550,9 +550,9 @@ class Declarations(Evaluation):
             )
         if name in self._timeless:
             return self._of_time(self._timeless[name], shift)
-        if shift == self._offset and name not in self._moving and node.op == "call":
-            # r(t) may be a product, unless r has a schedule.
-            return verbatim("call", subject, symbol("t"))
+        if shift == self._offset and name not in self._moving and indexes[0].op != "symbol":
+            # r(t - 1) may be a product, unless r has a schedule.
+            return subject if node.op == "index" else verbatim("call", subject, symbol("t"))
         return at_step(subject, shift - self._offset)
 
     @cached_property

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 
 from epimap.language.formula import FormulaError, Token, not_a_function, parse, shift_of
 from epimap.language.meaning import number_in
-from epimap.language.text.blocks import Branch, Function, Line, Loop, Statement, lines_in
+from epimap.language.text.blocks import Branch, Function, Line, Loop, Statement, lines_in, matched
 from epimap.language.text.evaluation import (
     Evaluation,
     Locals,
@@ -19,6 +19,7 @@ from epimap.language.text.evaluation import (
     Written,
     at_step,
     choice_of,
+    shifted,
 )
 from epimap.language.text.reader import Vocabulary
 from epimap.language.text.tokens import closing, split
@@ -54,6 +55,8 @@ class _Before:
     items: dict[int, Expr] = field(default_factory=dict)
     fill: Expr | None = None
     is_array: bool = False
+    grid: tuple[Expr, Expr] | None = None
+    """For evenly spaced numbers, the first and the stride."""
     is_whole: bool = False
     """Whether its type drops fractions."""
     unread: FormulaError | None = None
@@ -94,7 +97,8 @@ class Loops(Evaluation):
         for each in before:
             self._prepare(each)
         self.column = self._loop.column
-        self._count()
+        self._first, self._stride = self._range(self._loop.head[2:]) or (None, ONE)
+        self.written.skipped.append(self.column)
         self._inside, self._prepared = True, len(self._formulas)
         body = self._without_records(self._loop.body)
         self._run_body(body, named=True)
@@ -136,9 +140,34 @@ class Loops(Evaluation):
                 self._before[name] = _Before(unread=error)
 
     def _assign_before(self, line: Line) -> None:
+        if (
+            len(line.sides) == 2
+            and len(line.sides[0]) == 1
+            and line.sides[1][1:]
+            and (grid := self._range(line.sides[1]))
+        ):
+            # Python's whole numbers make an array that holds no fractions.
+            is_whole = not self._base and all((self._number(x) or 0.0).is_integer() for x in grid)
+            self._before[line.targets[0]] = _Before(is_array=True, grid=grid, is_whole=is_whole)
+            self.written.skipped.append(self.column)
+            return
+        if any(x.text == ":" for x in line.sides[0]):
+            detail = (
+                "a part of an array is set here. Write a formula of the step, or send a schedule."
+            )
+            raise FormulaError(self.column, detail)
         right = self.parsed(line.sides[-1])
         lefts = [self.parsed(left, left=True) for left in line.sides[:-1]]
-        if right.op == "list" or all(x.op != "list" for x in lefts):
+        if (
+            right.op == "call"
+            and right.args[0].name == "list"
+            and {x.op for x in right.args[1:]} == {"named"}
+        ):
+            fields = [x.args for x in right.args[1:]]
+            pairs = [
+                (symbol(f"{x.name}_{k.name}"), self._held(y)) for x in lefts for k, y in fields
+            ]
+        elif right.op == "list" or all(x.op != "list" for x in lefts):
             pairs = [(x, self._held(y)) for left in lefts for x, y in self.paired(left, right)]
         else:
             value = self.value(right)
@@ -158,6 +187,8 @@ class Loops(Evaluation):
                 self._before[name] = replace(held, items=items)
                 self.written.skipped += [self.column] * (held.is_array and not items)
                 continue
+            if left.op not in ("call", "index") or left.args[0].op != "symbol":
+                raise FormulaError(self.column, "the left of = must be a name, or one element.")
             array = self._before.setdefault(name, _Before())
             appends = len(left.args) == 2 and shift_of(left.args[1:], "end") == 1
             index = self._base + len(array.items) if appends else self._index(left)
@@ -171,8 +202,10 @@ class Loops(Evaluation):
         """An array that is set aside, or a value."""
         function, args = (right.args[0].name, right.args[1:]) if right.op == "call" else ("", ())
         try:
-            if function in self.functions:
+            if function in self.functions or (function == "double" and self.words.dialect != "r"):
                 function = ""
+            if function in _FILLS and args in ((), (ZERO,)):
+                return _Before(is_array=True)
             if function in (*_FILLS, *_UNSET) or right.name in ("NULL", "NA", "None"):
                 is_whole = any(
                     x.startswith(("int", "uint"))
@@ -246,31 +279,52 @@ class Loops(Evaluation):
         self._formulas.append((name, value, self.column))
         return symbol(f"value:{len(self._formulas) - 1}")
 
-    def _count(self) -> None:
-        """The counter's first value and its stride, if the loop's head shows them."""
-        head = self._loop.head[2:]
-        head = (
-            head[1:-1]
-            if head and head[0].text == "(" and closing(head, 0) == len(head) - 1
-            else head
-        )
+    def _direction(self, first: Expr, last: Expr) -> Expr:
+        """R's ranges count down where they end below their start."""
         with suppress(FormulaError):
-            if len(parts := split(head, ":")) > 1:
+            span = verbatim("sub", self.value(last), first)
+            if self.words.dialect == "r" and (self._number(span) or 0) < 0:
+                return constant(-1)
+        return ONE
+
+    def _range(self, tokens: Sequence[Token]) -> tuple[Expr, Expr] | None:
+        """The first value and the stride, if these are evenly spaced numbers."""
+        with suppress(FormulaError):
+            if tokens and tokens[0].text in ("(", "[") and closing(tokens, 0) == len(tokens) - 1:
+                tokens = tokens[1:-1]
+            if len(parts := split(tokens, ":")) in (2, 3) and self._base:
+                if split(tokens, ",", *("*", "/") * (self.words.dialect == "r"))[1:]:
+                    return None
                 # R reads 1:n-1 as (1:n) - 1.
                 tail = parts[1][len(split(parts[1], "+", "-")[0]) :] * (self.words.dialect == "r")
-                self._stride = self.value(self.parsed(parts[1])) if len(parts) == 3 else ONE
-                self._first = self.value(self.parsed([*parts[0], *tail]))
-            elif (call := self.parsed(head)).op == "call":
-                function, args = call.args[0].name, call.args[1:]
-                by = [
-                    x.args[1] if x.op == "named" and x.args[0].name == "by" else x for x in args[2:]
-                ]
-                if function in ("range", "xrange", "arange", "seq") and args:
-                    self._stride = self.value(by[0]) if by else ONE
-                    self._first = self.value(args[0]) if len(args) > 1 else constant(self._base)
-                elif function in ("seq_len", "seq_along"):
-                    self._first = ONE
-        self.written.skipped.append(self._loop.column)
+                first = self.value(self.parsed([*parts[0], *tail]))
+                if len(parts) == 3:
+                    return first, self.value(self.parsed(parts[1]))
+                # The end may be in words that are not read, such as numel(t(:)).
+                with suppress(FormulaError):
+                    return first, self._direction(first, self.parsed(parts[1]))
+                return first, ONE
+            call = self.parsed(tokens)
+            if call.op != "call":
+                return self._before.get(call.name, _Before()).grid
+            function = call.args[0].name
+            if function in ("seq_len", "seq_along"):
+                return ONE, ONE
+            given = [
+                (x.args[0].name, x.args[1]) if x.op == "named" else ("", x) for x in call.args[1:]
+            ]
+            args = dict(matched(("from", "to", "by"), given))
+            if function == "linspace" and {*args} == {"from", "to", "by"}:
+                first, last, count = (self.value(args[x]) for x in ("from", "to", "by"))
+                return first, verbatim(
+                    "div", verbatim("sub", last, first), verbatim("sub", count, ONE)
+                )
+            if function in ("range", "xrange", "arange", "seq") and {*args} <= {"from", "to", "by"}:
+                first = self.value(args.get("from", ONE)) if len(args) > 1 else constant(self._base)
+                if "by" in args:
+                    return first, self.value(args["by"])
+                return first, self._direction(first, args.get("to", first))
+        return None
 
     # The loop.
 
@@ -279,8 +333,8 @@ class Loops(Evaluation):
         reads = {
             x.text
             for line in self._lines
-            for x in line.sides[-1]
-            if not line.is_irrelevant and x.text not in line.targets[: self._grows(line)]
+            for x in self._as_append(line).sides[-1]
+            if not line.is_irrelevant
         }
         reads |= {
             x.text
@@ -509,10 +563,17 @@ class Loops(Evaluation):
         if held and held.unread:
             raise held.unread
         if not (self._inside and name in self._shifts):
+            if held is None and name in self._given and node.args[1:] == (symbol(self._counter),):
+                return self.variable(name)
             if held is None and node.op == "index":
                 raise self.fault(name, f"the elements of {name} are not known. Name each number.")
             if held is None:
                 raise self.fault(name, not_a_function(name, is_name=name in self._assigned))
+            if held.grid and not held.items and len(node.args) == 2:
+                place = shifted(self.value(node.args[1], own), -self._base)
+                if not self._base and (self._number(place) or 0) < 0:
+                    raise self.fault(name, f"the end of {name} is not known. Write it as a number.")
+                return verbatim("add", held.grid[0], verbatim("mul", held.grid[1], place))
             if self._inside and self._counter in symbols_in(node.args[1:]):
                 if held.fill is not None and not held.items:
                     return held.fill
@@ -525,6 +586,9 @@ class Loops(Evaluation):
                 raise self.fault(name, f"this element of {name} has no value.")
             return value
         back, written = self._last(node), self._shifts[name]
+        fixed = node.args[1].value if [x.op for x in node.args[1:]] == ["constant"] else None
+        if held and fixed is not None and fixed in held.items and fixed < self._next_index(name):
+            return held.items[int(fixed)]
         if back is not None and written is None:
             passes = back + (name not in self._now)
         elif (
@@ -689,6 +753,10 @@ class Loops(Evaluation):
         if held.is_whole and all(x[0] != "drawn" for x in self._formulas):
             detail = f"{name} holds integers, which drops fractions. Use floats, or write floor()."
             raise self.fault(name, detail)
+        if self._shifts.get(name, 0) is None and (held.fill or held.grid):
+            raise self.fault(
+                name, f"{name} grows from an array that is set aside. Start it as a list."
+            )
         following = self._next_index(name) if name in self._shifts else self._base + 1
         if (
             name not in self._shifts
@@ -711,7 +779,7 @@ class Loops(Evaluation):
                 # A branch may wait for the element. In Python it may instead wrap round to the end.
                 if back <= self._sure_depths.get(name, 1) or not (self._base or held.fill):
                     raise self.fault(name, f"the first pass reads {name} before its first element.")
-            elif value is None and back <= depth and held.items:
+            elif value is None and back <= depth and (held.items or held.grid):
                 raise self.fault(
                     name,
                     f"the first pass reads element {following - back} of {name}, which has no "

@@ -1,12 +1,12 @@
 """From a model's text to the fields of its JSON."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any
 
-from epimap.language.formula import CLOSERS, FormulaError, Token, parse
+from epimap.language.formula import CLOSERS, FUNCTIONS, FormulaError, Token, parse
 from epimap.language.naming import Names, is_name
 from epimap.language.text.blocks import Blocks, Function, Line, Loop, lines_in
 from epimap.language.text.declarations import Declarations, is_group
@@ -30,7 +30,7 @@ def read_model(text: str, given: Mapping[str, Any], deepest: int) -> Written:
     dialect = dialect_of(text)
     tokens = tokens_of(text, dialect)
     if dialect in ("plain", "latex"):
-        tokens = _without_subscripts(tokens)
+        tokens = _without_subscripts([*_with_subscripts(tokens)])
     statements = unwrapped(around_appends(Blocks(text, tokens, dialect).whole()), dialect)
     functions = {x.name: x for x in statements if isinstance(x, Function)}
     lines = [*lines_in(statements)]
@@ -107,6 +107,48 @@ def _is_function(line: Line, counter: str) -> bool:
         counter
     ]
     return shaped and bool(names) and all(x.kind == "name" for x in names) and not special
+
+
+def _with_subscripts(tokens: list[Token]) -> Iterator[Token]:
+    """A PDF's St+1 = St - βStIt as S_{t+1} = S_t - β S_t I_t."""
+    words = [x.text for x in tokens]
+    lefts = {
+        i: x
+        for i, x in enumerate(words)
+        if words[i + 1 : i + 4] == ["+", "1", "="]
+        and re.fullmatch(r"[^\W\d_][^\W_]*[tnk]", x)
+        and (i == 0 or tokens[i - 1].kind == "end")
+    }
+    if not lefts:
+        yield from tokens
+        return
+    states = re.compile(f"({'|'.join(sorted({*lefts.values()}, key=lambda x: (-len(x), x)))})")
+    own = {a for a, b in pairwise(words) if b == "="} | {*FUNCTIONS}
+    for i, token in enumerate(tokens):
+        if i - 1 in lefts:
+            yield from (token, tokens[i + 1], replace(token, text="}"))
+        elif i in lefts:
+            yield from (
+                replace(token, text=f"{token.text[:-1]}_"),
+                Token("sign", "{", token.column),
+            )
+            yield replace(token, text=token.text[-1])
+        elif token.kind == "name" and token.text not in own and states.search(token.text):
+            after = tokens[i + 1 : i + 3]
+            if (
+                after[1:]
+                and after[0].text in ("+", "-")
+                and after[1].kind == "number"
+                and (after[1].column == token.column + len(token.text) + 1)
+            ):
+                detail = "this number could be part of the subscript. Write the step as in S(t-1)."
+                raise FormulaError(after[1].column, detail)
+            for place, part in enumerate(states.split(token.text)):
+                yield from [
+                    replace(token, text=f"{part[:-1]}_{part[-1]}" if place % 2 else part)
+                ] * bool(part)
+        elif i - 2 not in lefts:
+            yield token
 
 
 def _without_subscripts(tokens: list[Token]) -> list[Token]:

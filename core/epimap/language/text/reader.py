@@ -8,7 +8,6 @@ from itertools import pairwise
 from epimap.language.formula import (
     CLOSERS,
     COMPARISONS,
-    DRAWS,
     FUNCTIONS,
     FormulaError,
     Parsed,
@@ -16,6 +15,7 @@ from epimap.language.formula import (
     Token,
 )
 from epimap.language.naming import Names
+from epimap.language.text.blocks import matched
 from epimap.language.text.tokens import Dialect, closing, split
 from epimap.reading.wording import nearest, shown
 from epimap.symbolic.expression import ONE, ZERO, Expr, symbol, verbatim
@@ -23,7 +23,12 @@ from epimap.symbolic.expression import ONE, ZERO, Expr, symbol, verbatim
 _ALIASES = {"minimum": "min", "maximum": "max", "pmin": "min", "pmax": "max", "power": "pow"}
 _ALIASES |= {"ceiling": "ceil", "arctan": "atan", "fabs": "abs", "where": "if"}
 _ALIASES |= {"binomial": "Binomial", "poisson": "Poisson"}
-_DRAW_ARGUMENTS = ("n", "size", "prob", "p", "lambda", "lam")
+_DRAW_ARGUMENTS: dict[str, list[tuple[str, ...]]] = {
+    "rbinom": [("n", "size", "prob"), ("size", "prob")],
+    "rpois": [("n", "lambda"), ("lambda",)],
+    "Binomial": [("n", "p"), ("size", "prob")],
+    "Poisson": [("lam",), ("lambda",)],
+}
 _GREEK = "αβγδεζηθκλμµνξρστφχψωΛ"
 _TRUTH = {"TRUE": ONE, "True": ONE, "true": ONE, "FALSE": ZERO, "False": ZERO, "false": ZERO}
 EVERY = symbol(":")
@@ -66,6 +71,10 @@ class Vocabulary:
                 or word in self.indexes
                 or word in ("sum", "and", "or", "not", "else", "in")
             )
+            touches = following.text == "-" and following.column == token.column + 1
+            if word == "e" and touches and not self.declared.meaning(word):
+                detail = "e-... could be a power of e that has lost its height. Write exp(-...)."
+                raise FormulaError(token.column, detail)
             if token.kind != "name" or known or self.declared.meaning(word):
                 yield token
                 continue
@@ -203,6 +212,9 @@ class _Reader(Parser):
             else "?"
             for x in inside
         )
+        if self.next.text == "(" and [x.text for x in inside[:2]] == ["t", "["] and not inside[4:]:
+            detail = f"{name.text} could be a function of time, or a factor. Write it out."
+            raise FormulaError(name.column, detail)
         # A name that nothing declares is more likely a function that is misspelt than a factor.
         unknown = (
             self.next.text == "("
@@ -221,11 +233,11 @@ class _Reader(Parser):
                 self.ahead(-1).text == "]" and self.place > 2 and self.ahead(-3).kind == "name"
             )
         values = super().bracketed(several=several)
-        names = [x.args[0].name for x in values if x.op == "named"]
-        if FUNCTIONS.get(function, ("",))[0] in DRAWS and names == [
-            x for x in _DRAW_ARGUMENTS if x in names
-        ]:
-            return [x.args[1] if x.op == "named" else x for x in values]
+        given = [(x.args[0].name, x.args[1]) if x.op == "named" else ("", x) for x in values]
+        for names in _DRAW_ARGUMENTS.get(function, ()):
+            found = dict(matched(names, given))
+            if {*found} == {*names} and len(names) == len(values):
+                return [found[name] for name in names]
         return values
 
     def argument(self) -> Expr:

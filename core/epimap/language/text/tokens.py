@@ -9,6 +9,7 @@ from typing import Literal
 from epimap.language.formula import (
     CLOSERS,
     COMPARISONS,
+    FUNCTIONS,
     NAME,
     NUMBER,
     PASTED,
@@ -43,6 +44,7 @@ _TOKENS = {
 }
 _STRING = re.compile(r"""(?s)"{3}.*?"{3}|'{3}.*?'{3}|"[^"\n]*"|'[^'\n]*'""")
 _BLOCK_COMMENT = re.compile(r"(?ms)%\{[ \t]*$.*?^[ \t]*%\}")
+_LABEL = re.compile(r"(?m)(?<=[ \t])(\([0-9][0-9.]*[a-z]?\))[ \t]*$")
 _SUBSCRIPT = re.compile(r"([ₜₙₖᵢ])(?:([₊₋])([₀-₉]+))?")
 _SPELLINGS = SPELLINGS | {
     "<-": "=",
@@ -101,7 +103,7 @@ def _as_printed(tokens: list[Token]) -> list[Token]:
     found: list[Token] = []
     for token in tokens:
         if token.text == "t" and found and found[-1].text in ("Δ", "Delta"):
-            found[-1] = replace(found[-1], text=f"{found[-1].text}_t")
+            found[-1] = replace(found[-1], text="Δt")
         elif token.text in _DRAWS and found and found[-1].text == "~":
             found[-1:] = [replace(found[-1], text="="), replace(token, text=_DRAWS[token.text])]
         else:
@@ -128,10 +130,21 @@ def _scanned(text: str, dialect: Dialect) -> Iterator[Token]:
     while found := _TOKENS[dialect == "latex"].search(text, place):
         kind, word, start, place = found.lastgroup or "", found[0], found.start(), found.end()
         follows_operand = last.kind in ("name", "number") or last.text in (")", "]", "}")
-        if word == "#" or (word[0] in "%/" and _is_comment(text, found, dialect, follows_operand)):
+        if (
+            word == "#"
+            or text.startswith("```", start)
+            or (word[0] in "%/" and _is_comment(text, found, dialect, follows_operand))
+        ):
             block = _BLOCK_COMMENT.match(text, start)
             place = block.end() if block else text.find("\n", start) % (len(text) + 1)
             continue
+        if dialect in ("plain", "latex") and (label := _LABEL.match(text, start)):
+            if last.text in (",", "."):
+                place = label.end()
+                continue
+            if follows_operand and last.text not in FUNCTIONS:
+                detail = f"{label[1]} could be an equation's number, or a factor."
+                raise FormulaError(start + 1, f"{detail} Remove it, or write * before it.")
         if word == "^" and dialect == "python":
             raise FormulaError(start + 1, "^ is no power in Python. Write **.")
         # Within MATLAB's square brackets a space parts two elements.
@@ -163,7 +176,7 @@ def _scanned(text: str, dialect: Dialect) -> Iterator[Token]:
             ]
             yield from (Token(*part, index.start() + 1) for part in parts if part[1])
             kind, word, start, place = "sign", "]", index.start(), index.end()
-        elif kind == "name" and word.endswith(".append"):
+        elif kind == "name" and word.endswith(".append") and not _LIBRARIES.match(word):
             yield Token("name", _name(word.removesuffix(".append")), start + 1)
             kind, word = "sign", ".append"
         elif word == "<-" and dialect not in ("r", "odin"):
@@ -185,6 +198,9 @@ def _is_comment(text: str, found: re.Match[str], dialect: Dialect, follows_opera
     if dialect == "python" or word in ("%%", "%/%", "%*%"):
         return False
     rest = text[found.end() : found.end() + 200].partition("\n")[0]
+    if word == "%" and text[found.start() - 1].isdecimal() and not rest[:1].strip():
+        advice = "Write a share as a number, such as 0.05, and begin a comment with #."
+        raise FormulaError(found.start() + 1, f"% could be per cent, or begin a comment. {advice}")
     if re.fullmatch(r"\s*[0-9.]+\s*(\w|[-+*/=<>!)].*)?", rest):
         advice = "For a remainder write mod(x, y), and begin a comment with #."
         raise FormulaError(found.start() + 1, f"{word} could begin a comment, or divide. {advice}")
@@ -229,6 +245,8 @@ def _without_latex(tokens: list[Token], depth: int = 0) -> list[Token]:
         word = token.text[1:]
         if token.text == "\\\\" or (token.kind == "command" and word in ("quad", "qquad")):
             found.append(replace(token, kind="end"))
+            if [x.text for x in tokens[place : place + 4 : 3]] == ["[", "]"]:
+                place += 4  # The room after a row, such as [2mm].
         elif token.kind != "command":
             found += [token] * (token.text not in ("and", "$") or token.kind == "name")
         elif word in ("begin", "end", "label", "tag"):
