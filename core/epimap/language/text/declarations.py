@@ -28,6 +28,7 @@ from epimap.language.text.tokens import split
 from epimap.symbolic.expression import (
     CLOCK,
     ONE,
+    ZERO,
     Expr,
     constant,
     ordered,
@@ -37,6 +38,8 @@ from epimap.symbolic.expression import (
     verbatim,
 )
 
+_Role = Literal["next", "start", "plain", "timed"]
+_ROLES: dict[str, _Role] = {"update": "next", "initial": "start", "output": "plain"}
 _FLOW_KINDS = ("rate", "probability", "count")
 _SETTINGS = ("user", "parameter")
 _DISCRETE = (
@@ -50,7 +53,7 @@ class _Entry:
     """One assignment."""
 
     column: int
-    role: Literal["next", "start", "plain", "timed"]
+    role: _Role
     key: Expr
     """A name, perhaps with its groups."""
     right: list[Token]
@@ -84,6 +87,8 @@ class Declarations(Evaluation):
         self._shapes: dict[str, tuple[str, ...]] = {}
         """In odin, the groups of each array."""
         self._fixed: dict[str, Expr] = {}
+        self._resets: dict[str, Expr] = {}
+        """In odin, the time after which each running count starts again."""
         self._moving: set[str] = set()
         self._offset, self._base = 0, 0
         """The counter is at the present step when it has this added; and its value at the start."""
@@ -130,7 +135,7 @@ class Declarations(Evaluation):
                     line.column,
                     "write a flow as S -> I: rate ..., with rate, probability or count.",
                 )
-            self._flows.append((line.column, *ends, rest[0]))
+            self._flows.append((line.column, ends[0], ends[1], rest[0]))
         elif words[:2] in (["infected", ":"], ["compartments", ":"]):
             names = [self.printed(self.parsed(x, left=True)) for x in split(rest[0], ",") if x]
             setattr(written, words[0], names)
@@ -155,6 +160,7 @@ class Declarations(Evaluation):
                 line.column, "this line gives nothing a value. Write, for example, S(t+1) = ..."
             )
         else:
+            line = _solved(line)
             for left in line.sides[:-1]:
                 lefts, rights = split(left, ","), split(line.sides[-1], ",")
                 pairs = (
@@ -162,8 +168,8 @@ class Declarations(Evaluation):
                     if len(lefts) == len(rights)
                     else [(left, line.sides[-1])]
                 )
-                for names, right in pairs:
-                    self._entry(self.parsed(names, left=True), names, right)
+                for target, right in pairs:
+                    self._entry(self.parsed(target, left=True), target, right)
 
     def _members(self, tokens: Sequence[Token]) -> list[str]:
         written = self._text[tokens[0].column - 1 : tokens[-1].column - 1 + len(tokens[-1].text)]
@@ -184,7 +190,7 @@ class Declarations(Evaluation):
         self.written.columns["schedules", name] = self.column
 
     def _entry(self, left: Expr, tokens: list[Token], right: list[Token]) -> None:
-        def add(role: Literal["next", "start", "plain", "timed"], key: Expr, step: int = 0) -> None:
+        def add(role: _Role, key: Expr, step: int = 0) -> None:
             if key.op != "symbol" and (key.op != "index" or key.args[0].op != "symbol"):
                 raise FormulaError(
                     self.column,
@@ -195,14 +201,21 @@ class Declarations(Evaluation):
         subject, indexes = (left.args[0], left.args[1:]) if left.args else (left, ())
         if left.op == "next":
             add("next", subject, 1)
+            if _is_like_a_rate(subject.name, self.parsed(right)):
+                self.written.assumed.append(
+                    f"{subject.name}' is read as the next value, though it looks like a derivative."
+                    f" If it is one, write {subject.name}' = {subject.name} + dt*(...)."
+                )
+        elif subject.name == "initial" and [x.op for x in indexes[1:]] == ["named"]:
+            option, period = indexes[1].args
+            if option.name != "zero_every":
+                raise self.fault(option.name, "the only option of initial is zero_every.")
+            add("start", indexes[0])
+            self._resets[self._entries[-1].stem] = period
         elif left.op not in ("call", "index") or self._is_grouped(left):
             add("plain", left)
-        elif subject.name in ("update", "initial", "output") and len(indexes) == 1:
-            add(
-                {"update": "next", "initial": "start", "output": "plain"}[subject.name],
-                indexes[0],
-                subject.name == "update",
-            )  # type: ignore[arg-type]
+        elif subject.name in _ROLES and len(indexes) == 1:
+            add(_ROLES[subject.name], indexes[0], subject.name == "update")
         elif subject.name == "dim" and self._odin:
             self._entries += [
                 _Entry(self.column, "timed", verbatim("dim", x), right) for x in indexes
@@ -225,7 +238,8 @@ class Declarations(Evaluation):
         else:
             raise FormulaError(
                 self.column,
-                f"this left side is not read. Write a next value as S({self._counter}+1), and a start as S(0).",
+                f"this left side is not read. Write a next value as S({self._counter}+1), and "
+                "a start as S(0).",
             )
 
     def _is_grouped(self, node: Expr) -> bool:
@@ -268,7 +282,8 @@ class Declarations(Evaluation):
             if node.op == "call":
                 raise FormulaError(
                     self.column,
-                    "the size of an array needs a number. Give it a default, or send it in parameters.",
+                    "the size of an array needs a number. Give it a default, or send it in "
+                    "parameters.",
                 )
             if node.op == "symbol":
                 value = given.get(name)
@@ -327,7 +342,8 @@ class Declarations(Evaluation):
         if late := [x for step, x in starts.items() if step > self._base]:
             raise FormulaError(
                 late[0].column,
-                f"the first step is {self._base}, so this is no start. For earlier values write x(-1).",
+                f"the first step is {self._base}, so this is no start. For earlier values "
+                "write x(-1).",
             )
         return states
 
@@ -385,7 +401,8 @@ class Declarations(Evaluation):
             if entry.stem in symbols_in([right]):
                 raise FormulaError(
                     self.column,
-                    f"{entry.stem} is on both sides, outside any loop. Write its next value as {entry.stem}'.",
+                    f"{entry.stem} is on both sides, outside any loop. Write its next value "
+                    f"as {entry.stem}'.",
                 )
             role = "start"
         # A definition at step t is one at the present, whichever step the equations call that.
@@ -433,7 +450,8 @@ class Declarations(Evaluation):
             written.stages[-1].append(
                 {**{side: self.printed(x) for side, x in keys.items()}, amount[0].text: formula}
             )
-        for self.column, left, right in self._new_infections:
+        for column, left, right in self._new_infections:
+            self.column = column
             key = self._key(self.parsed(left, left=True))
             written.new_infections[key] = self.printed(self.value(self.parsed(right)))
             written.columns["new_infections", key] = self.column
@@ -484,7 +502,7 @@ class Declarations(Evaluation):
             or name in self._bound
             or (name in self.words.indexes and name != self._counter)
         ):
-            return symbol(name)
+            return self._after_reset(name, symbol(name))
         if self._odin and name in ("step", "time", "dt") and not self.words.declared.declares(name):
             dt = symbol("dt") if self.words.declared.declares("dt") else ONE
             return {
@@ -496,10 +514,19 @@ class Declarations(Evaluation):
             return shifted(symbol("t"), self._base - self._offset)
         return symbol(name)
 
+    def _after_reset(self, name: str, value: Expr) -> Expr:
+        if name not in self._resets or self._is_start:
+            return value
+        steps, dt = self._resets[name], self.variable("dt")
+        steps = steps if dt is ONE else verbatim("round", verbatim("div", steps, dt))
+        if steps is ONE:
+            return ZERO
+        return verbatim("if", verbatim("mod", symbol("t"), steps), value, ZERO)
+
     def element(self, node: Expr, own: Locals) -> Expr:
         name, indexes = ordered([node])[0].name, node.args[1:]
         if self._is_grouped(node):
-            return self._indexed(node)
+            return self._after_reset(name, self._indexed(node))
         subject = self._indexed(node.args[0]) if node.args[0].op == "index" else node.args[0]
         if node.op == "next":
             return at_step(subject, 1)
@@ -515,18 +542,18 @@ class Declarations(Evaluation):
             ):
                 raise self.fault(
                     name,
-                    f"{name} at a fixed step is not read here. Give that value a name, or write {name}*(...).",
+                    f"{name} at a fixed step is not read here. Give that value a name, or "
+                    f"write {name}*(...).",
                 )
             raise self.fault(
                 name, not_a_function(name, is_name=bool(self.words.declared.meaning(name)))
             )
         if name in self._timeless:
             return self._of_time(self._timeless[name], shift)
-        return (
-            verbatim("call", subject, symbol("t"))
-            if shift == self._offset and name not in self._moving
-            else at_step(subject, shift - self._offset)
-        )
+        if shift == self._offset and name not in self._moving and indexes[0].op != "symbol":
+            # r(t - 1) may be a product, unless r has a schedule.
+            return subject if node.op == "index" else verbatim("call", subject, symbol("t"))
+        return at_step(subject, shift - self._offset)
 
     @cached_property
     def _timeless(self) -> dict[str, _Entry]:
@@ -586,6 +613,28 @@ class Declarations(Evaluation):
         self.written.definitions[name] = self.printed(node)
         self.written.columns["definitions", name] = self.column
         return symbol(name)
+
+
+def _solved(line: Line) -> Line:
+    """S(t+1) - S(t) = x as S(t+1) = S(t) + (x)."""
+    left = split(line.sides[0], "-")
+    if len(line.sides) != 2 or len(left) != 2 or not all(left) or len(split(left[1], "+")) > 1:
+        return line
+    is_, plus, opener, closer = (Token("sign", text, line.column) for text in "=+()")
+    return Line([*left[0], is_, *left[1], plus, opener, *line.sides[1], closer])
+
+
+def _is_like_a_rate(name: str, formula: Expr) -> bool:
+    """Whether a compartment is taken from its next value without being carried into it."""
+    carried, taken, stack = False, False, [(formula, True)]
+    while stack:
+        node, added = stack.pop()
+        if node.op in ("add", "sub", "neg"):
+            stack += [(x, added) for x in node.args[:-1]]
+            stack.append((node.args[-1], added == (node.op == "add")))
+        elif name in symbols_in([node]):
+            carried, taken = carried or added, taken or not added
+    return taken and not carried
 
 
 def is_group(line: Line) -> bool:

@@ -5,13 +5,13 @@ state, and what it leaves there is the next state.
 """
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from epimap.language.formula import FormulaError, Token, not_a_function, parse, shift_of
 from epimap.language.meaning import number_in
-from epimap.language.text.blocks import Branch, Function, Line, Loop, Statement, lines_in
+from epimap.language.text.blocks import Branch, Function, Line, Loop, Statement, lines_in, matched
 from epimap.language.text.evaluation import (
     Evaluation,
     Locals,
@@ -19,9 +19,11 @@ from epimap.language.text.evaluation import (
     Written,
     at_step,
     choice_of,
+    shifted,
 )
 from epimap.language.text.reader import Vocabulary
 from epimap.language.text.tokens import closing, split
+from epimap.reading.wording import listed
 from epimap.symbolic.expression import (
     CLOCK,
     ONE,
@@ -53,13 +55,24 @@ class _Before:
     items: dict[int, Expr] = field(default_factory=dict)
     fill: Expr | None = None
     is_array: bool = False
+    grid: tuple[Expr, Expr] | None = None
+    """For evenly spaced numbers, the first and the stride."""
+    is_whole: bool = False
+    """Whether its type drops fractions."""
     unread: FormulaError | None = None
     """Why its value is not known. That matters only if the model needs it."""
 
 
 class Loops(Evaluation):
-    def __init__(self, words: Vocabulary, functions: Mapping[str, Function], loop: Loop) -> None:
+    def __init__(
+        self,
+        words: Vocabulary,
+        functions: Mapping[str, Function],
+        loop: Loop,
+        given: Collection[str],
+    ) -> None:
         super().__init__(words, functions)
+        self._given = given
         self._loop, self._base = loop, int(words.dialect != "python")
         self._lines = [*lines_in(loop.body)]
         self._assigned = {name for line in self._lines for name in line.targets}
@@ -76,16 +89,21 @@ class Loops(Evaluation):
         """Where each array is written, from the counter; None at its end."""
         self._depths: dict[str, int] = {}
         """How many passes back each name is read."""
+        self._sure_depths: dict[str, int] = {}
+        """The same, leaving out what only a branch reads."""
+        self._branches = 0
 
-    def read(self, before: Sequence[Statement]) -> Written:
+    def read(self, before: Sequence[Statement], after: Sequence[Statement]) -> Written:
         for each in before:
             self._prepare(each)
         self.column = self._loop.column
-        self._count()
+        self._first, self._stride = self._range(self._loop.head[2:]) or (None, ONE)
+        self.written.skipped.append(self.column)
         self._inside, self._prepared = True, len(self._formulas)
         body = self._without_records(self._loop.body)
         self._run_body(body, named=True)
         self._write()
+        self.written.skipped += [x.column for x in after if not isinstance(x, Function)]
         return self.written
 
     # Before the loop.
@@ -95,11 +113,14 @@ class Loops(Evaluation):
         if isinstance(statement, Function):
             return
         lines = [*lines_in([statement])]
+        if isinstance(statement, Loop) and statement.head:
+            self._before.pop(statement.head[0].text, None)
         if not any(x.assigns for x in lines):
             if isinstance(statement, Line) and not statement.is_irrelevant:
                 raise FormulaError(
                     self.column,
-                    "this line is not read, and may change the model. Remove it, or make it a comment.",
+                    "this line is not read, and may change the model. Remove it, or make it "
+                    "a comment.",
                 )
             self.written.skipped.append(self.column)
             return
@@ -107,7 +128,8 @@ class Loops(Evaluation):
             if not isinstance(statement, Line):
                 raise FormulaError(
                     self.column,
-                    "a value is set in a branch or a loop of its own. Write it as a formula, such as if(t > 30, a, b).",
+                    "a value is set in a branch or a loop of its own. Write it as a formula, "
+                    "such as if(t > 30, a, b).",
                 )
             self._assign_before(statement)
         except TooLargeError:
@@ -118,15 +140,46 @@ class Loops(Evaluation):
                 self._before[name] = _Before(unread=error)
 
     def _assign_before(self, line: Line) -> None:
+        if (
+            len(line.sides) == 2
+            and len(line.sides[0]) == 1
+            and line.sides[1][1:]
+            and (grid := self._range(line.sides[1]))
+        ):
+            # Python's whole numbers make an array that holds no fractions.
+            is_whole = not self._base and all((self._number(x) or 0.0).is_integer() for x in grid)
+            self._before[line.targets[0]] = _Before(is_array=True, grid=grid, is_whole=is_whole)
+            self.written.skipped.append(self.column)
+            return
+        if any(x.text == ":" for x in line.sides[0]):
+            detail = (
+                "a part of an array is set here. Write a formula of the step, or send a schedule."
+            )
+            raise FormulaError(self.column, detail)
         right = self.parsed(line.sides[-1])
         lefts = [self.parsed(left, left=True) for left in line.sides[:-1]]
-        if right.op == "list" or all(x.op != "list" for x in lefts):
+        if (
+            right.op == "call"
+            and right.args[0].name == "list"
+            and {x.op for x in right.args[1:]} == {"named"}
+        ):
+            fields = [x.args for x in right.args[1:]]
+            pairs = [
+                (symbol(f"{x.name}_{k.name}"), self._held(y)) for x in lefts for k, y in fields
+            ]
+        elif right.op == "list" or all(x.op != "list" for x in lefts):
             pairs = [(x, self._held(y)) for left in lefts for x, y in self.paired(left, right)]
         else:
             value = self.value(right)
             pairs = [
                 (x, _Before({self._base: y})) for left in lefts for x, y in self.paired(left, value)
             ]
+        names = {ordered([left])[0].name for left, _ in pairs} | {right.name} - {""}
+        is_shared = (len(lefts) > 1 or right.op == "symbol") and right.name != "None"
+        changed = names & self._assigned
+        if not self._base and is_shared and changed and any(x.is_array for _, x in pairs):
+            detail = f"{listed(sorted(names))} are one array in Python. Make one for each."
+            raise FormulaError(self.column, detail)
         for left, held in pairs:
             name = ordered([left])[0].name
             if left.op == "symbol":
@@ -134,6 +187,8 @@ class Loops(Evaluation):
                 self._before[name] = replace(held, items=items)
                 self.written.skipped += [self.column] * (held.is_array and not items)
                 continue
+            if left.op not in ("call", "index") or left.args[0].op != "symbol":
+                raise FormulaError(self.column, "the left of = must be a name, or one element.")
             array = self._before.setdefault(name, _Before())
             appends = len(left.args) == 2 and shift_of(left.args[1:], "end") == 1
             index = self._base + len(array.items) if appends else self._index(left)
@@ -147,12 +202,20 @@ class Loops(Evaluation):
         """An array that is set aside, or a value."""
         function, args = (right.args[0].name, right.args[1:]) if right.op == "call" else ("", ())
         try:
-            if function in self.functions:
+            if function in self.functions or (function == "double" and self.words.dialect != "r"):
                 function = ""
+            if function in _FILLS and args in ((), (ZERO,)):
+                return _Before(is_array=True)
             if function in (*_FILLS, *_UNSET) or right.name in ("NULL", "NA", "None"):
-                return _Before(fill=_FILLS.get(function), is_array=True)
-            if function in ("rep", "full") and len(args) == 2:
+                is_whole = any(
+                    x.startswith(("int", "uint"))
+                    for x in symbols_in(y.args[1] for y in args[1:] if y.op == "named")
+                )
+                return _Before(fill=_FILLS.get(function), is_array=True, is_whole=is_whole)
+            if function in ("rep", "full", "matrix") and len(args) > 1:
                 fill = args[function == "full"]
+                if fill.op == "named":
+                    fill = fill.args[1] if fill.args[0].name in ("x", "data") else symbol("NA")
                 return _Before(
                     fill=None if fill.name in ("NA", "nan") else self.value(fill), is_array=True
                 )
@@ -171,9 +234,14 @@ class Loops(Evaluation):
                     return _Before(
                         fill=None if fill.name == "None" else self.value(fill), is_array=True
                     )
+            if right.op == "add" and right.args[0].op == "list" and not self._base:
+                return self._padded(right.args[0].args, self._held(right.args[1]))
             if right.op == "list":
-                return _Before(
-                    dict(enumerate(map(self.value, right.args), self._base)), is_array=True
+                last = self._held(right.args[-1]) if right.args[1:] and self._base else _Before()
+                return (
+                    self._padded(right.args[:-1], last)
+                    if last.is_array
+                    else self._padded(right.args, _Before(is_array=True))
                 )
             if right.name in self._before and self._before[right.name].is_array:
                 return replace(self._before[right.name])
@@ -184,13 +252,22 @@ class Loops(Evaluation):
             self.written.skipped.append(self.column)
             return _Before(unread=error)
 
+    def _padded(self, first: Sequence[Expr], rest: _Before) -> _Before:
+        """Values with room after them, as in [N0, zeros(1, n)]."""
+        if rest.items or not rest.is_array:
+            raise FormulaError(
+                self.column, "arrays are joined here. Set their first values singly."
+            )
+        return replace(rest, items=dict(enumerate(map(self.value, first), self._base)))
+
     def _index(self, node: Expr) -> int:
         index = self._number(self.value(node.args[1])) if len(node.args) == 2 else None
         if index is None or not index.is_integer() or index < self._base:
             name = node.args[0].name
             raise self.fault(
                 name,
-                f"this index of {name} is not read. An array has one, which is the loop's counter plus or minus a number.",
+                f"this index of {name} is not read. An array has one, which is the loop's "
+                "counter plus or minus a number.",
             )
         return int(index)
 
@@ -202,31 +279,52 @@ class Loops(Evaluation):
         self._formulas.append((name, value, self.column))
         return symbol(f"value:{len(self._formulas) - 1}")
 
-    def _count(self) -> None:
-        """The counter's first value and its stride, if the loop's head shows them."""
-        head = self._loop.head[2:]
-        head = (
-            head[1:-1]
-            if head and head[0].text == "(" and closing(head, 0) == len(head) - 1
-            else head
-        )
+    def _direction(self, first: Expr, last: Expr) -> Expr:
+        """R's ranges count down where they end below their start."""
         with suppress(FormulaError):
-            if len(parts := split(head, ":")) > 1:
+            span = verbatim("sub", self.value(last), first)
+            if self.words.dialect == "r" and (self._number(span) or 0) < 0:
+                return constant(-1)
+        return ONE
+
+    def _range(self, tokens: Sequence[Token]) -> tuple[Expr, Expr] | None:
+        """The first value and the stride, if these are evenly spaced numbers."""
+        with suppress(FormulaError):
+            if tokens and tokens[0].text in ("(", "[") and closing(tokens, 0) == len(tokens) - 1:
+                tokens = tokens[1:-1]
+            if len(parts := split(tokens, ":")) in (2, 3) and self._base:
+                if split(tokens, ",", *("*", "/") * (self.words.dialect == "r"))[1:]:
+                    return None
                 # R reads 1:n-1 as (1:n) - 1.
                 tail = parts[1][len(split(parts[1], "+", "-")[0]) :] * (self.words.dialect == "r")
-                self._stride = self.value(self.parsed(parts[1])) if len(parts) == 3 else ONE
-                self._first = self.value(self.parsed([*parts[0], *tail]))
-            elif (call := self.parsed(head)).op == "call":
-                function, args = call.args[0].name, call.args[1:]
-                by = [
-                    x.args[1] if x.op == "named" and x.args[0].name == "by" else x for x in args[2:]
-                ]
-                if function in ("range", "xrange", "arange", "seq") and args:
-                    self._stride = self.value(by[0]) if by else ONE
-                    self._first = self.value(args[0]) if len(args) > 1 else constant(self._base)
-                elif function in ("seq_len", "seq_along"):
-                    self._first = ONE
-        self.written.skipped.append(self._loop.column)
+                first = self.value(self.parsed([*parts[0], *tail]))
+                if len(parts) == 3:
+                    return first, self.value(self.parsed(parts[1]))
+                # The end may be in words that are not read, such as numel(t(:)).
+                with suppress(FormulaError):
+                    return first, self._direction(first, self.parsed(parts[1]))
+                return first, ONE
+            call = self.parsed(tokens)
+            if call.op != "call":
+                return self._before.get(call.name, _Before()).grid
+            function = call.args[0].name
+            if function in ("seq_len", "seq_along"):
+                return ONE, ONE
+            given = [
+                (x.args[0].name, x.args[1]) if x.op == "named" else ("", x) for x in call.args[1:]
+            ]
+            args = dict(matched(("from", "to", "by"), given))
+            if function == "linspace" and {*args} == {"from", "to", "by"}:
+                first, last, count = (self.value(args[x]) for x in ("from", "to", "by"))
+                return first, verbatim(
+                    "div", verbatim("sub", last, first), verbatim("sub", count, ONE)
+                )
+            if function in ("range", "xrange", "arange", "seq") and {*args} <= {"from", "to", "by"}:
+                first = self.value(args.get("from", ONE)) if len(args) > 1 else constant(self._base)
+                if "by" in args:
+                    return first, self.value(args["by"])
+                return first, self._direction(first, args.get("to", first))
+        return None
 
     # The loop.
 
@@ -235,8 +333,8 @@ class Loops(Evaluation):
         reads = {
             x.text
             for line in self._lines
-            for x in line.sides[-1]
-            if not line.is_irrelevant and x.text not in line.targets[: self._grows(line)]
+            for x in self._as_append(line).sides[-1]
+            if not line.is_irrelevant
         }
         reads |= {
             x.text
@@ -280,7 +378,8 @@ class Loops(Evaluation):
                     self._note_array(left)
             else:
                 advice = (
-                    "a loop within the loop is not read. Use groups for a vector, and /ensembles for many runs."
+                    "a loop within the loop is not read. Use groups for a vector, and "
+                    "/ensembles for many runs."
                     if isinstance(each, Loop)
                     else "this line is not read. The loop may hold assignments and ifs."
                 )
@@ -288,10 +387,11 @@ class Loops(Evaluation):
         return kept
 
     def _is_number(self, line: Line) -> bool:
-        """Whether it stores one number, and not a row of results."""
+        """Whether it stores one number, and not a row of results or a fixed element."""
         right = line.sides[-1][line.sides[-1][0].text == "(" :] if line.sides[-1] else []
         is_row = [x.text for x in right[:2]] == ["c", "("] or (right and right[0].text == "[")
-        return not (is_row or any(x.text in (",", ":") for x in line.sides[0]))
+        index = [x.text for x in line.sides[0][2:-1]]
+        return not (is_row or {",", ":"} & {*index} or "".join(index).isdecimal())
 
     @staticmethod
     def _grows(line: Line) -> bool:
@@ -344,7 +444,8 @@ class Loops(Evaluation):
                 return
             raise self.fault(
                 name,
-                f"this index of {name} is not read. An array has one, which is the loop's counter plus or minus a number. Use groups for a vector.",
+                f"this index of {name} is not read. An array has one, which is the loop's "
+                "counter plus or minus a number. Use groups for a vector.",
             )
         if self._shifts.setdefault(name, shift) != shift or (
             shift is not None and self._stride is not ONE
@@ -385,10 +486,12 @@ class Loops(Evaluation):
                 }
             elif isinstance(each, Branch):
                 condition, before, ends = self.value(self.parsed(each.condition)), self._now, []
+                self._branches += 1
                 for branch in (each.body, each.otherwise):
                     self._now = dict(before)
                     self._run_body(branch, named=False)
                     ends.append(self._now)
+                self._branches -= 1
                 self.column, self._now = each.column, before
                 changed = [
                     x for x in {**ends[0], **ends[1]} if ends[0].get(x) is not ends[1].get(x)
@@ -432,39 +535,60 @@ class Loops(Evaluation):
             raise self.fault(name, f"{name} is an array, so it needs an index.")
         if self._inside and name in self._assigned:
             return self._now.get(name) or self._earlier(name, 1)
-        held = self._before.get(name)
+        held = self._known(name)
         if held and (held.unread or (held.is_array and [*held.items] != [self._base]) or held.fill):
             raise held.unread or self.fault(
                 name, f"{name} is an array, so it needs an index. Use groups for a vector."
             )
         return held.items[self._base] if held else symbol(name)
 
+    def _known(self, name: str) -> _Before | None:
+        """A value that is sent beside the text stands in for one that is not read."""
+        held = self._before.get(name)
+        is_sent = name in self._given and name not in self._assigned
+        return None if held and held.unread and is_sent else held
+
     def _earlier(self, name: str, passes: int) -> Expr:
         if passes > 366:
             raise self.fault(name, "a lag can be up to 365 steps, which is the limit.")
         self._depths[name] = max(self._depths.get(name, 0), passes)
+        if not self._branches:
+            self._sure_depths[name] = max(self._sure_depths.get(name, 0), passes)
         return symbol(f"earlier:{passes}:{name}")
 
     def element(self, node: Expr, own: Locals) -> Expr:
-        name, held = ordered([node])[0].name, self._before.get(node.args[0].name)
+        name, held = ordered([node])[0].name, self._known(node.args[0].name)
         if node.op == "next":
             raise self.fault(name, "' is not read in a loop. Use an index.")
         if held and held.unread:
             raise held.unread
         if not (self._inside and name in self._shifts):
+            if held is None and name in self._given and node.args[1:] == (symbol(self._counter),):
+                return self.variable(name)
+            if held is None and node.op == "index":
+                raise self.fault(name, f"the elements of {name} are not known. Name each number.")
             if held is None:
                 raise self.fault(name, not_a_function(name, is_name=name in self._assigned))
+            if held.grid and not held.items and len(node.args) == 2:
+                place = shifted(self.value(node.args[1], own), -self._base)
+                if not self._base and (self._number(place) or 0) < 0:
+                    raise self.fault(name, f"the end of {name} is not known. Write it as a number.")
+                return verbatim("add", held.grid[0], verbatim("mul", held.grid[1], place))
             if self._inside and self._counter in symbols_in(node.args[1:]):
                 if held.fill is not None and not held.items:
                     return held.fill
                 raise self.fault(
                     name,
-                    f"{name} has a value for each step, which is not read. Write it as a formula of {self._counter}, or send a schedule.",
+                    f"{name} has a value for each step, which is not read. Write it as a "
+                    f"formula of {self._counter}, or send a schedule.",
                 )
             if (value := held.items.get(self._index(node), held.fill)) is None:
                 raise self.fault(name, f"this element of {name} has no value.")
             return value
         back, written = self._last(node), self._shifts[name]
+        fixed = node.args[1].value if [x.op for x in node.args[1:]] == ["constant"] else None
+        if held and fixed is not None and fixed in held.items and fixed < self._next_index(name):
+            return held.items[int(fixed)]
         if back is not None and written is None:
             passes = back + (name not in self._now)
         elif (
@@ -480,12 +604,14 @@ class Loops(Evaluation):
         else:
             raise self.fault(
                 name,
-                f"this index of {name} is not read. Write the loop's counter plus or minus a number.",
+                f"this index of {name} is not read. Write the loop's counter plus or minus a "
+                "number.",
             )
         if passes < 0 or (passes == 0 and name not in self._now):
             raise self.fault(
                 name,
-                f"{name} is read at a step that has no value yet. Move this line down, or check its index.",
+                f"{name} is read at a step that has no value yet. Move this line down, or "
+                "check its index.",
             )
         return self._earlier(name, passes) if passes else self._now[name]
 
@@ -494,7 +620,8 @@ class Loops(Evaluation):
         if first is None or not first.is_integer():
             raise self.fault(
                 name,
-                f"{name} is indexed by {self._counter}, whose first value is not known. Write the loop over a range.",
+                f"{name} is indexed by {self._counter}, whose first value is not known. Write "
+                "the loop over a range.",
             )
         return int(first)
 
@@ -598,21 +725,21 @@ class Loops(Evaluation):
             else:
                 entries.append(("definitions", own[name] if value in finals else free(name), i))
         names |= {
-            symbol(f"value:{i}"): at_step(symbol(name), field == "equations")
-            for field, name, i in entries
+            symbol(f"value:{i}"): at_step(symbol(name), kind == "equations")
+            for kind, name, i in entries
         }
         for name, depth in self._depths.items():
             names |= {
                 symbol(f"earlier:{k}:{name}"): at_step(symbol(own[name]), (name in states) - k)
                 for k in range(1, depth + 1)
             }
-        for field, name, i in entries:
+        for kind, name, i in entries:
             _, formula, self.column = self._formulas[i]
             formula = self._resolved(formula, names)
-            getattr(written, field)[name] = (
-                self.given(formula) if field == "parameters" else self.printed(formula)
+            getattr(written, kind)[name] = (
+                self.given(formula) if kind == "parameters" else self.printed(formula)
             )
-            written.columns[field, name] = self.column
+            written.columns[kind, name] = self.column
         for name in dict.fromkeys([*states, *self._depths]):
             self._write_start(name, own[name], name in states, names)
         self._drop_unused()
@@ -623,6 +750,13 @@ class Loops(Evaluation):
             return
         if held.unread and depth:
             raise held.unread
+        if held.is_whole and all(x[0] != "drawn" for x in self._formulas):
+            detail = f"{name} holds integers, which drops fractions. Use floats, or write floor()."
+            raise self.fault(name, detail)
+        if self._shifts.get(name, 0) is None and (held.fill or held.grid):
+            raise self.fault(
+                name, f"{name} grows from an array that is set aside. Start it as a list."
+            )
         following = self._next_index(name) if name in self._shifts else self._base + 1
         if (
             name not in self._shifts
@@ -642,11 +776,14 @@ class Loops(Evaluation):
         for back in range(1, max(depth, is_state) + 1):
             value = held.items.get(following - back, held.fill)
             if following - back < self._base and back <= depth:
-                raise self.fault(name, f"the first pass reads {name} before its first element.")
-            if value is None and back <= depth and held.items:
+                # A branch may wait for the element. In Python it may instead wrap round to the end.
+                if back <= self._sure_depths.get(name, 1) or not (self._base or held.fill):
+                    raise self.fault(name, f"the first pass reads {name} before its first element.")
+            elif value is None and back <= depth and (held.items or held.grid):
                 raise self.fault(
                     name,
-                    f"the first pass reads element {following - back} of {name}, which has no value.",
+                    f"the first pass reads element {following - back} of {name}, which has no "
+                    "value.",
                 )
             if value is not None:
                 key = own if back == is_state else f"{own}_lag{back - is_state}"

@@ -8,7 +8,6 @@ from itertools import pairwise
 from epimap.language.formula import (
     CLOSERS,
     COMPARISONS,
-    DRAWS,
     FUNCTIONS,
     FormulaError,
     Parsed,
@@ -16,6 +15,7 @@ from epimap.language.formula import (
     Token,
 )
 from epimap.language.naming import Names
+from epimap.language.text.blocks import matched
 from epimap.language.text.tokens import Dialect, closing, split
 from epimap.reading.wording import nearest, shown
 from epimap.symbolic.expression import ONE, ZERO, Expr, symbol, verbatim
@@ -23,7 +23,13 @@ from epimap.symbolic.expression import ONE, ZERO, Expr, symbol, verbatim
 _ALIASES = {"minimum": "min", "maximum": "max", "pmin": "min", "pmax": "max", "power": "pow"}
 _ALIASES |= {"ceiling": "ceil", "arctan": "atan", "fabs": "abs", "where": "if"}
 _ALIASES |= {"binomial": "Binomial", "poisson": "Poisson"}
-_DRAW_ARGUMENTS = ("n", "size", "prob", "p", "lambda", "lam")
+_DRAW_ARGUMENTS: dict[str, list[tuple[str, ...]]] = {
+    "rbinom": [("n", "size", "prob"), ("size", "prob")],
+    "rpois": [("n", "lambda"), ("lambda",)],
+    "Binomial": [("n", "p"), ("size", "prob")],
+    "Poisson": [("lam",), ("lambda",)],
+}
+_GREEK = "αβγδεζηθκλμµνξρστφχψωΛ"
 _TRUTH = {"TRUE": ONE, "True": ONE, "true": ONE, "FALSE": ZERO, "False": ZERO, "false": ZERO}
 EVERY = symbol(":")
 """An index that is left empty."""
@@ -57,7 +63,7 @@ class Vocabulary:
 
     def _apart(self, tokens: Sequence[Token]) -> Iterator[Token]:
         """βSI as β S I, where that is its only reading."""
-        for token in tokens:
+        for token, following in pairwise([*tokens, Token("end", "", 0)]):
             word = token.text
             known = (
                 word in FUNCTIONS
@@ -65,16 +71,33 @@ class Vocabulary:
                 or word in self.indexes
                 or word in ("sum", "and", "or", "not", "else", "in")
             )
+            touches = following.text == "-" and following.column == token.column + 1
+            if word == "e" and touches and not self.declared.meaning(word):
+                detail = "e-... could be a power of e that has lost its height. Write exp(-...)."
+                raise FormulaError(token.column, detail)
             if token.kind != "name" or known or self.declared.meaning(word):
                 yield token
                 continue
-            readings = self.declared.products(word)
+            readings = self._readings(word, following.text)
             if len(readings) > 1:
                 either = " or ".join("*".join(x) for x in readings)
                 raise FormulaError(
                     token.column, f"{shown(word)} could be {either}. Write one of them."
                 )
             yield from (replace(token, text=x) for x in (readings or [[word]])[0])
+
+    def _readings(self, word: str, following: str) -> list[list[str]]:
+        if readings := self.declared.products(word):
+            return readings
+        if following == "^" and word.endswith("e") and word != "e":
+            return [[*x, "e"] for x in self._readings(word[:-1], "")]
+        # One letter before known names is a parameter that has no value yet, as in βSI and rx[n].
+        is_sure = word[0] in _GREEK or following == "["
+        return [
+            [word[0], *x]
+            for x in self.declared.products(word[1:])
+            if x and "t" not in x and (is_sure or len(x) > 1)
+        ]
 
 
 class _Reader(Parser):
@@ -140,6 +163,8 @@ class _Reader(Parser):
         if token.text == "c" and self.ahead(1).text == "(" and self._words.dialect in ("r", "odin"):
             self.take()
             return verbatim("list", *self.bracketed(several=True))
+        if token.text == "[" and self._words.dialect == "matlab":
+            self._column_as_row()
         if token.text in ("(", "["):
             values = self.bracketed(several=True)
             is_list = len(values) != 1 or (token.text == "[" and self._python)
@@ -158,6 +183,13 @@ class _Reader(Parser):
             if alias and not self._words.declared.meaning(token.text):
                 self.tokens[self.place] = replace(token, text=alias)
         return super().atom()
+
+    def _column_as_row(self) -> None:
+        inside = slice(self.place + 1, closing(self.tokens, self.place))
+        if len(split(self.tokens[inside], ",")) == 1:
+            self.tokens[inside] = [
+                replace(x, text=",") if x.text == ";" else x for x in self.tokens[inside]
+            ]
 
     def is_function(self, name: Token) -> bool:
         own = name.text in self._words.functions or self._words.declared.declares(name.text)
@@ -180,6 +212,9 @@ class _Reader(Parser):
             else "?"
             for x in inside
         )
+        if self.next.text == "(" and [x.text for x in inside[:2]] == ["t", "["] and not inside[4:]:
+            detail = f"{name.text} could be a function of time, or a factor. Write it out."
+            raise FormulaError(name.column, detail)
         # A name that nothing declares is more likely a function that is misspelt than a factor.
         unknown = (
             self.next.text == "("
@@ -198,11 +233,11 @@ class _Reader(Parser):
                 self.ahead(-1).text == "]" and self.place > 2 and self.ahead(-3).kind == "name"
             )
         values = super().bracketed(several=several)
-        names = [x.args[0].name for x in values if x.op == "named"]
-        if FUNCTIONS.get(function, ("",))[0] in DRAWS and names == [
-            x for x in _DRAW_ARGUMENTS if x in names
-        ]:
-            return [x.args[1] if x.op == "named" else x for x in values]
+        given = [(x.args[0].name, x.args[1]) if x.op == "named" else ("", x) for x in values]
+        for names in _DRAW_ARGUMENTS.get(function, ()):
+            found = dict(matched(names, given))
+            if {*found} == {*names} and len(names) == len(values):
+                return [found[name] for name in names]
         return values
 
     def argument(self) -> Expr:
