@@ -466,10 +466,10 @@ class Declarations(Evaluation):
             nodes.setdefault(key.partition("[")[0], []).extend(ordered([parse(text).expression]))
         stems = Names([*nodes, *written.parameters, *self._moving])
         states = {x.partition("[")[0] for x in (*written.equations, *written.compartments)} | {
-            x.get(side, "").partition("[")[0]
+            x[side].partition("[")[0]
             for stage in written.stages
             for x in stage
-            for side in ("from", "to")
+            for side in x.keys() & {"from", "to"}
         }
         changing, readers = [CLOCK, *states, *written.schedules], defaultdict[str, set[str]](set)
         for stem, used in nodes.items():
