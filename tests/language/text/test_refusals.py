@@ -63,8 +63,9 @@ def test_a_refusal_gives_its_place_and_a_fix(text, line, column, advice):
             "limit",
         ),
         ("x' = x(t-100000)", "limit"),
+        ("x = 1" + PYTHON + "x += 1\n  " * 2000, "1500 statements"),
     ],
-    ids=["size", "brackets", "fractions", "blocks", "recursion", "growth", "lag"],
+    ids=["size", "brackets", "fractions", "blocks", "recursion", "growth", "lag", "statements"],
 )
 def test_limits(text, words):
     assert words in refusal(text)

@@ -12,7 +12,7 @@ from epimap.language.formula import CLOSERS, FormulaError, Token
 from epimap.language.text.tokens import Dialect, closing, split
 
 T = TypeVar("T")
-_DEEPEST = 20
+_DEEPEST, _LONGEST_SCRIPT = 20, 1500
 _CHANGES = ("+=", "-=", "*=", "/=")
 _IRRELEVANT = re.compile(
     r"clear\w*|clc|close|clf|format|import|from|library|require|rm|set_seed|seed|rng|tic|toc|pass|"
@@ -141,7 +141,7 @@ class Blocks:
     def __init__(self, text: str, tokens: list[Token], dialect: Dialect) -> None:
         self._text, self._dialect, self._depth = text, dialect, 0
         self._braces = dialect in ("r", "odin")
-        self._rest = deque(tokens)
+        self._rest, self._count = deque(tokens), 0
 
     def whole(self) -> list[Statement]:
         found = []
@@ -214,6 +214,10 @@ class Blocks:
         return self._rest.popleft() if self._rest and self._rest[0].text in words else None
 
     def _statement(self) -> list[Statement]:
+        self._count += self._dialect not in ("plain", "latex", "odin")
+        if self._count > _LONGEST_SCRIPT:
+            detail = f"a script may have {_LONGEST_SCRIPT} statements, which is the limit."
+            raise FormulaError(self._rest[0].column, f"{detail} Send only the model.")
         first, following = self._rest[0], self._rest[1].text if len(self._rest) > 1 else ""
         word = "" if following in ("=", "'") or self._dialect in ("plain", "latex") else first.text
         if word in ("for", "while"):

@@ -85,16 +85,17 @@ class Evaluation(ABC):
         self.uses |= found.names
         return found.expression
 
+    def spend(self, terms: int) -> None:
+        self._work += terms
+        if self._work > _MOST_WORK:
+            detail = f"written out, the text has over {_MOST_WORK} terms, which is the limit."
+            raise TooLargeError(self.column, detail)
+
     def value(self, root: Expr, own: Locals | None = None) -> Expr:
         own = own or {}
 
         def rule(node: Expr, args: list[Expr]) -> Expr:
-            self._work += 1
-            if self._work > _MOST_WORK:
-                raise TooLargeError(
-                    self.column,
-                    f"written out, the text has over {_MOST_WORK} terms, which is the limit.",
-                )
+            self.spend(1)
             if own.get(node.name) is _IN_ONE_BRANCH:
                 detail = f"{node.name} gets a value in only one branch. Give it one before the if."
                 raise self.fault(node.name, detail)

@@ -660,6 +660,7 @@ class Loops(Evaluation):
                     stack.append(self._formulas[int(name[6:])][1])
 
         def rule(node: Expr, args: list[Expr]) -> Expr:
+            self.spend(1)
             return done.get(node) or (verbatim(node.op, *args) if args else node)
 
         for i in sorted(needed):

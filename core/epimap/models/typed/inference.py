@@ -68,7 +68,7 @@ def new_infections(
             return [verbatim("neg", x) for x in terms(formula.args[0], depth + 1)]
         if formula.op in ("mul", "div") and not is_infection(formula):
             a, b = formula.args
-            if formula.op == "div" or not reads(b)[1]:
+            if formula.op == "div" or not (reads(b)[1] or (reads(b)[0] and not reads(a)[0])):
                 return [verbatim(formula.op, x, b) for x in terms(a, depth + 1)]
             return [verbatim("mul", a, x) for x in terms(b, depth + 1)]
         return [formula]
