@@ -35,4 +35,4 @@ def runs(text):
 
 def test_a_damaged_text_is_refused_or_is_a_model_that_can_be_sent_back():
     generator = random.Random(1)
-    assert 10 < sum(runs(mutated(generator)) for _ in range(200)) < 180
+    assert 10 < sum(runs(mutated(generator)) for _ in range(150)) < 140

@@ -157,19 +157,16 @@ class Blocks:
     def _until(self, *marks: str) -> list[Token]:
         """The tokens up to the statement's end, or one of these marks outside brackets."""
         found: list[Token] = []
-        depth = 0
+        depth = choices = 0
         while self._rest and (token := self._rest[0]).kind != "end":
-            if found and depth <= 0 and token.text in marks and not self._is_choice(found, token):
+            # An else may belong to a formula's own if.
+            is_choice = token.text == "else" and choices > 0
+            if found and depth <= 0 and token.text in marks and not is_choice:
                 break
+            choices += (token.text == "if") - (token.text == "else")
             depth += (token.text in CLOSERS) - (token.text in CLOSERS.values())
             found.append(self._rest.popleft())
         return found
-
-    @staticmethod
-    def _is_choice(before: list[Token], token: Token) -> bool:
-        """Whether an `else` belongs to a formula's own `if`."""
-        words = [x.text for x in before] if token.text == "else" else []
-        return words.count("if") > words.count("else")
 
     def _head(self) -> list[Token]:
         """What follows for, while or if."""
