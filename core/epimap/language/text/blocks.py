@@ -12,7 +12,7 @@ from epimap.language.formula import CLOSERS, FormulaError, Token
 from epimap.language.text.tokens import Dialect, closing, split
 
 T = TypeVar("T")
-_DEEPEST = 20
+_DEEPEST, _LONGEST_SCRIPT = 20, 1500
 _CHANGES = ("+=", "-=", "*=", "/=")
 _IRRELEVANT = re.compile(
     r"clear\w*|clc|close|clf|format|import|from|library|require|rm|set_seed|seed|rng|tic|toc|pass|"
@@ -141,7 +141,7 @@ class Blocks:
     def __init__(self, text: str, tokens: list[Token], dialect: Dialect) -> None:
         self._text, self._dialect, self._depth = text, dialect, 0
         self._braces = dialect in ("r", "odin")
-        self._rest = deque(tokens)
+        self._rest, self._count = deque(tokens), 0
 
     def whole(self) -> list[Statement]:
         found = []
@@ -157,19 +157,16 @@ class Blocks:
     def _until(self, *marks: str) -> list[Token]:
         """The tokens up to the statement's end, or one of these marks outside brackets."""
         found: list[Token] = []
-        depth = 0
+        depth = choices = 0
         while self._rest and (token := self._rest[0]).kind != "end":
-            if found and depth <= 0 and token.text in marks and not self._is_choice(found, token):
+            # An else may belong to a formula's own if.
+            is_choice = token.text == "else" and choices > 0
+            if found and depth <= 0 and token.text in marks and not is_choice:
                 break
+            choices += (token.text == "if") - (token.text == "else")
             depth += (token.text in CLOSERS) - (token.text in CLOSERS.values())
             found.append(self._rest.popleft())
         return found
-
-    @staticmethod
-    def _is_choice(before: list[Token], token: Token) -> bool:
-        """Whether an `else` belongs to a formula's own `if`."""
-        words = [x.text for x in before] if token.text == "else" else []
-        return words.count("if") > words.count("else")
 
     def _head(self) -> list[Token]:
         """What follows for, while or if."""
@@ -214,6 +211,10 @@ class Blocks:
         return self._rest.popleft() if self._rest and self._rest[0].text in words else None
 
     def _statement(self) -> list[Statement]:
+        self._count += self._dialect not in ("plain", "latex", "odin")
+        if self._count > _LONGEST_SCRIPT:
+            detail = f"a script may have {_LONGEST_SCRIPT} statements, which is the limit."
+            raise FormulaError(self._rest[0].column, f"{detail} Send only the model.")
         first, following = self._rest[0], self._rest[1].text if len(self._rest) > 1 else ""
         word = "" if following in ("=", "'") or self._dialect in ("plain", "latex") else first.text
         if word in ("for", "while"):

@@ -80,7 +80,7 @@ def new_infections(
             return [verbatim("neg", x) for x in within(formula.args[0])]
         if formula.op in ("mul", "div") and not is_infection(formula):
             a, b = formula.args
-            if formula.op == "div" or not reads(b)[1]:
+            if formula.op == "div" or not (reads(b)[1] or (reads(b)[0] and not reads(a)[0])):
                 return [verbatim(formula.op, x, b) for x in within(a)]
             return [verbatim("mul", a, x) for x in within(b)]
         return [formula]
