@@ -80,7 +80,8 @@ def new_infections(
             return [verbatim("neg", x) for x in within(formula.args[0])]
         if formula.op in ("mul", "div") and not is_infection(formula):
             a, b = formula.args
-            if formula.op == "div" or not (reads(b)[1] or (reads(b)[0] and not reads(a)[0])):
+            holds_the_infected = reads(b)[0] and not reads(a)[0] and b.name not in carriers
+            if formula.op == "div" or not (reads(b)[1] or holds_the_infected):
                 return [verbatim(formula.op, x, b) for x in within(a)]
             return [verbatim("mul", a, x) for x in within(b)]
         return [formula]
