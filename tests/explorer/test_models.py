@@ -15,8 +15,8 @@ def R0(transmission):
     return pytest.approx(s * transmission / (1 - s) / (1 - s * math.exp(-1)), rel=1e-4)
 
 
-def test_it_opens_on_an_example_with_a_picture(explorer):
-    explorer.open()
+def test_an_example_opens_with_a_picture(explorer):
+    explorer.open("persistence-below-threshold")
     page = explorer.page
     assert explorer.colours("orbit") > 20
     expect(page.locator("#outcome .sentence")).to_have_text(
@@ -39,10 +39,13 @@ def test_every_example_opens_with_its_own_request(explorer, service):
         explorer.stable_cycles()
 
         body = example["body"]
+        if isinstance(body["model"], str):
+            body["model"] = {"text": body["model"]}
+        body["model"].setdefault("parameters", {})
         for axis in body.get("axes", [body]):
             if "start" in axis or "values" in axis:
-                varied = body["model"]["parameters"] if "parameter" in axis else body["initial"]
-                varied.pop(axis.get("parameter") or axis["initial"], None)
+                varied = body["model"]["parameters"] if "parameter" in axis else body.get("initial")
+                (varied or {}).pop(axis.get("parameter") or axis["initial"], None)
         assert body in explorer.sent(example["path"]), name
         assert page.locator("canvas:visible").count() == 1 + (example["path"] != "/simulate"), name
         assert page.locator("#outcome .sentence").is_visible(), name
@@ -57,9 +60,9 @@ def test_every_family_and_option_gives_a_valid_model(explorer, service):
     choices += [("Recruitment", "constant"), ("System", "demography"), ("System", "limiting")]
     choices += [("System", "full"), ("Strains", 2)]
     choices += [("Family", family["name"]) for family in catalogue["families"][::-1]]
-    for label, value in [*choices, ("Family", "flows"), ("Family", "equations"), ("Family", "sir")]:
+    for label, value in [*choices, ("Family", "text"), ("Family", "sir")]:
         explorer.enter(label, value)
-        assert explorer.sent("/simulate")[-1]["model"][label.lower()] == value
+        assert explorer.sent("/simulate")[-1]["model"].get(label.lower(), "text") == value
         assert explorer.page.locator("#orbit canvas").is_visible(), value
         assert explorer.page.locator("#outcome .sentence").is_visible(), value
 
@@ -146,63 +149,35 @@ def test_it_says_when_the_service_is_away_and_recovers(explorer):
     assert explorer.fact("R₀") == R0(2)
 
 
-def test_typed_equations_are_typeset_and_their_faults_stand_beside_the_field(explorer):
+def test_equations_are_typeset(explorer):
     page = explorer.page
-    explorer.open(view())
-    explorer.enter("Family", "equations")
-    assert explorer.fact("R₀") == 4
-
-    explorer.enter("Equations", "S' = S - beta*S*I/N\nI' = I + beta*S*I/N - gama*I\nN = S + I")
-    expect(explorer.fault("Equations")).to_contain_text('Did you mean "gamma"?')
-    expect(explorer.fault("Equations").locator("mark")).to_have_text("gama")
-    expect(explorer.field("Equations")).to_have_attribute("aria-invalid", "true")
-    assert not page.locator("dd:visible, canvas:visible, math:visible").count()
-    explorer.enter("Another parameter", "gama")
-    explorer.button("Add").click()
-    explorer.enter("gama", 0.2)
-    assert explorer.fact("R₀") == 2
-    expect(explorer.fault("Equations")).to_be_hidden()
-
-    for label, wrong, fault in [
-        ("Equations", "S' = S\nS' = 2", "Line 2: S is given twice"),
-        ("Equations", "I' = I\nnonsense", "Line 2: write x' ="),
-        ("Infected compartments", "J", 'Unknown compartment "J"'),
-        ("beta", "0,5", "0,5"),
-        ("Initial S", "-1", "it must be 0 or more"),
-    ]:
-        right = explorer.field(label).input_value()
-        explorer.enter(label, wrong)
-        expect(explorer.fault(label)).to_contain_text(fault)
-        assert not page.locator("dd:visible, canvas:visible, math:visible").count(), label
-        explorer.enter(label, right)
-    assert explorer.fact("R₀") == 2
-
-    explorer.enter("New infections", "")
-    explorer.enter("Equations", "S' = sqrt(S)/(1 + beta^2) - 1e-20\nI' = abs(-I)*exp(-gama)\nN = 1")
-    first, second, _ = page.locator(".equation").all()
+    explorer.open()
+    explorer.paste(
+        "S' = sqrt(S)/(1 + beta^2) - 1e-20\nI' = abs(-I)*exp(-gama)\n"
+        "x' = if(t >= 3 and x < 1, 2, x)\nbeta = 1; gama = 2"
+    )
+    first, second, third = page.locator(".equation").all()
     expect(first).to_have_text("S′=S1+β2−(1×10−20)")
     expect(first.locator("mfrac msqrt")).to_have_text("S")
     expect(first.locator("mfrac msup > *")).to_have_text(["β", "2"])
     expect(second).to_have_text("I′=|−I|·exp(−gama)")
+    expect(third).to_have_text("x′=if(t≥3 and x<1,2,x)")
 
 
-def test_flows_and_schedules_are_typed_too(explorer):
+def test_a_parameter_is_given_an_intervention_or_a_season(explorer):
     explorer.open(view())
-    explorer.enter("Family", "flows")
-    explorer.enter("Compartments", "S, I")
-    deaths = "S ->: rate gamma\nI ->: rate gamma\nthen\n"
-    explorer.enter("Flows", deaths + "S -> I: rate beta*I\nI -> S: rate 1\n-> S: count 1")
-    assert explorer.fact("R₀") == R0(0.4)
-    explorer.enter("Flows", deaths + "S -> I: rate beta*I\nI -> S: rate 1 +\n-> S: count 1")
-    expect(explorer.fault("Flows").locator("pre")).to_contain_text("1 +")
-
-    explorer.enter("Family", "sis")
     explorer.page.get_by_text("Seasons and interventions").click()
-    explorer.enter("Schedules", "transmission: 0.5 from 3, 0.05 from 10")
+    explorer.enter("Parameter to change", "transmission")
+    explorer.button("Add an intervention").click()
+    explorer.enter("transmission becomes", "0.5, 0.05")
+    expect(explorer.page.locator("#schedules .fault:visible")).to_have_count(1)
+    explorer.enter("transmission changes at steps", "3, 10")
     schedule = {"transmission": {"at": [3, 10], "values": [0.5, 0.05]}}
     assert explorer.sent("/simulate")[-1]["model"]["schedules"] == schedule
     expect(explorer.field("transmission, at first")).to_be_visible()
-    explorer.enter("Schedules", "transmission: cycle 0.15, 0.01")
+    explorer.button("Keep transmission constant").click()
+    explorer.button("Add a season").click()
+    explorer.enter("transmission takes in turn", "0.15, 0.01")
     assert explorer.fact("Invasion exponent") == pytest.approx(-0.14196)
     expect(explorer.field("transmission slider")).to_have_count(0)
     expect(explorer.page.locator("#equilibria")).to_contain_text("They do not apply")
@@ -235,7 +210,7 @@ def test_a_cobweb_has_the_graph_of_the_map(explorer, service):
     explorer.until(lambda: service.http.get(graph.value.url).status_code == 404)
 
     # A map that changes with time has no one graph.
-    explorer.enter("Equations", "x' = r*x*(1 - x) + sin(t)/100")
+    explorer.paste("x' = 2.5*x*(1 - x) + sin(t)/100\nx(0) = 0.1")
     expect(canvas).to_have_accessible_name("x(t + 1) against x(t)")
 
 

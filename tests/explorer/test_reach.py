@@ -37,9 +37,9 @@ def test_it_works_by_keyboard(explorer):
         assert (axis["start"], axis["stop"]) == ends
 
     # A form that is laid out anew keeps the focus.
-    explorer.field("Family").press("ArrowUp")
+    explorer.field("Family").press("ArrowDown")
     explorer.stable_cycles()
-    assert explorer.sent("/simulate")[-1]["model"]["family"] == "sis_patches"
+    assert explorer.sent("/simulate")[-1]["model"]["family"] == "sis"
     expect(explorer.field("Family")).to_be_focused()
 
 
@@ -49,6 +49,9 @@ def test_it_works_on_a_phone(browser, service):
         Explorer(page := context.new_page(), service) as explorer,
     ):
         page.set_viewport_size({"width": 360, "height": 740})
+        explorer.open()
+        expect(explorer.field("Model text")).to_be_in_viewport()
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
         for where in ("perez-5", diagram()):
             explorer.open(where)
             assert page.locator("canvas:visible").first.bounding_box()["y"] < 400

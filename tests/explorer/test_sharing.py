@@ -2,6 +2,7 @@
 
 import ast
 import json
+import re
 import subprocess
 import sys
 from urllib.parse import urlencode
@@ -63,9 +64,9 @@ def test_the_address_restores_the_view(explorer):
     assert seen() == before
 
     page.locator("#example").select_option("flows")
-    expect(explorer.field("Flows")).to_be_visible()
+    expect(explorer.field("Model text")).to_have_value(re.compile("S -> E"))
     page.go_back()
-    expect(explorer.field("Equations")).to_be_visible()
+    expect(explorer.field("Model text")).to_have_value(re.compile("x' = "))
     explorer.stable_cycles()
     assert seen() == before
 
@@ -82,8 +83,8 @@ def test_hostile_text_stays_text(explorer, tmp_path):
     }
     axes = [{"parameter": HOSTILE, "values": [HOSTILE]}]
     explorer.open(view(model, {HOSTILE: 1}, "/sweeps", ran=True, axes=axes, measures=["period"]))
-    expect(page.locator("#parameters label").first).to_have_text(HOSTILE + "1")
-    expect(page.locator("#parameters .fault").first).to_contain_text("<img src=x")
+    expect(page.locator("#parameters .slider label").first).to_have_text(HOSTILE + "1")
+    expect(page.locator("#schedules .fault").first).to_contain_text("<img src=x")
     assert not page.locator("img").count()
 
     # Only a valid request can be copied, so the writers of snippets are called directly.
@@ -119,13 +120,17 @@ def test_a_damaged_address_opens_an_example_and_says_so(explorer):
         view(SIS | {"parameters": None}),
         view(SIS | {"family": "constructor"}),
         view(SIS | {"stages": [3]}),
+        view({"text": 3, "parameters": {}}, {}),
+        view({"text": "x' = x", "parameters": {}}, None),
     ]
     fragments = [urlencode({"view": json.dumps(each)}) for each in damaged]
     for fragment in [*fragments, "view=%7B%22mo", "view=null", "example=../jobs"]:
         page.locator("#trouble").evaluate("note => note.textContent = ''")
         page.evaluate("fragment => location.hash = fragment", fragment)
         expect(page.locator("#trouble")).to_contain_text("is shown instead")
-        page.wait_for_url("**/#example=persistence-below-threshold")
+        page.wait_for_url("**/#example=plain-sir")
+    explorer.open("#" + urlencode({"v": 3, "view": json.dumps(view())}))
+    expect(page.locator("#trouble")).to_contain_text("from a newer version of Epimap")
     expect(page.locator("#orbit canvas")).to_be_visible()
     assert not [request for request in explorer.requests if "/jobs" in request.url]
 

@@ -152,7 +152,7 @@ def test_continuation_attractors_and_ensembles_run(explorer):
     explorer.enter("Analysis", "/ensembles", form)
     explorer.run()
     expect(study).to_contain_text("Equations do not say who moves where")
-    explorer.enter("Family", "flows")
+    explorer.paste("S -> I: rate I/2000\nI -> R: rate 0.1\nS(0) = 990; I(0) = 10")
     explorer.enter("Analysis", "/ensembles", form)
     explorer.enter("Seed", "")
     explorer.enter("Runs", 50)

@@ -75,7 +75,7 @@ class Explorer:
         """Wait until every answer is in."""
         self.page.wait_for_selector(
             "main:not([hidden]):not(:has(progress:not([hidden])))"
-            ":not(:has(section:not(#study) [aria-busy=true]))"
+            ":not(:has(#model[aria-busy=true], section:not(#study) [aria-busy=true]))"
         )
 
     def field(self, label, section="main"):
@@ -89,6 +89,16 @@ class Explorer:
         control = self.field(label, section)
         is_list = control.evaluate("control => control.tagName") == "SELECT"
         control.select_option(str(value)) if is_list else control.fill(str(value))
+        self.stable_cycles()
+
+    def paste(self, text):
+        """Replace the model's text from the clipboard, and wait for the answers."""
+        self.page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+        self.page.evaluate("text => navigator.clipboard.writeText(text)", text)
+        box = self.field("Model text")
+        box.press("ControlOrMeta+a")
+        box.press("ControlOrMeta+v")
+        expect(box).to_have_value(text)
         self.stable_cycles()
 
     def run(self):

@@ -12,30 +12,40 @@ import { OutcomePanel } from "./panels/outcome.js";
 import { StudyPanel } from "./panels/study.js";
 import { call } from "./service/http.js";
 import { same } from "./service/latest.js";
-import { exampleAddress, readAddress, viewAddress, writeAddress } from "./view/address.js";
+import { Reader, read } from "./service/reader.js";
+import {
+  UnknownVersion,
+  exampleAddress,
+  readAddress,
+  viewAddress,
+  writeAddress,
+} from "./view/address.js";
 import { Catalogue } from "./view/catalogue.js";
-import { viewOf } from "./view/example.js";
+import { modelOf, viewOf } from "./view/example.js";
+import { isText, lacking } from "./view/model.js";
 import { Store } from "./view/store.js";
 import { isModest } from "./view/studies.js";
-
-const FIRST_EXAMPLE = "persistence-below-threshold";
+import { FIRST_EXAMPLE, readingRequest } from "./view/text.js";
 
 const [picker, about, trouble] = ["example", "about", "trouble"].map((id) =>
   document.getElementById(id),
 );
 
-const [listing, { examples }] = await Promise.all([
+const [listing, { examples: served }] = await Promise.all([
   call({ path: "/models" }),
   call({ path: "/examples" }),
 ]).catch((problem) => {
   trouble.textContent = `${problem.message} Reload the page to try again.`;
   throw problem;
 });
+const examples = [FIRST_EXAMPLE, ...served];
 const catalogue = new Catalogue(listing);
 const store = new Store(changed);
-const forms = [new ModelForm(store, catalogue), new ParametersForm(store, catalogue)];
+const reader = new Reader(store);
 const [startForm, orbitForm] = [new StartForm(store), new OrbitForm(store)];
 const [orbit, equations] = [new OrbitPanel(showAnswers), new EquationsPanel(showAnswers)];
+const modelForm = new ModelForm(store, catalogue, equations.latest);
+const parametersForm = new ParametersForm(store, catalogue);
 const panels = [orbit, equations, new OutcomePanel(showAnswers), new EquilibriaPanel(showAnswers)];
 const study = new StudyPanel(store, startForm);
 
@@ -43,12 +53,13 @@ const study = new StudyPanel(store, startForm);
 let example = null;
 let opening = null;
 
-const hasUnreadText = () => document.querySelector("#model :invalid") !== null;
-
 function changed() {
-  for (const form of forms) form.show();
+  reader.follow();
+  document.querySelector("#model").setAttribute("aria-busy", reader.busy);
+  parametersForm.show();
   for (const panel of panels) {
-    if (hasUnreadText()) panel.latest.forget();
+    if (reader.refusal) panel.latest.forget();
+    else if (reader.busy) panel.latest.hold();
     else panel.ask(store.view);
   }
   showAnswers();
@@ -56,6 +67,8 @@ function changed() {
   const kept = (part) => example && same(example.view[part], store.view[part]);
   // An example's note is about its own model, and need not hold for another.
   about.classList.toggle("departed", !kept("model") || !kept("initial"));
+  const welcome = example?.name === FIRST_EXAMPLE.name;
+  if (welcome) about.classList.remove("departed");
   const untouched = Object.keys(store.view).every(kept);
   picker.options[0].textContent = example ? `${example.name}, changed` : "Your own settings";
   picker.value = untouched ? example.name : "";
@@ -63,11 +76,16 @@ function changed() {
 }
 
 function showAnswers() {
-  const unread = hasUnreadText();
+  const unread = reader.refusal !== null;
   const refused = !equations.latest.busy && equations.latest.answer?.problem?.errors.length > 0;
+  const unset = lacking(store.view).length > 0;
+  modelForm.show();
   startForm.show(equations.latest);
   orbitForm.show(orbit.latest.answer?.reply, equations.latest.answer);
-  for (const panel of panels) panel.show(store.view, unread || refused);
+  for (const panel of panels) {
+    const waits = unread || refused || (unset && panel !== equations);
+    panel.show(store.view, waits, reader.refusal);
+  }
   study.unread = unread;
   study.show();
 }
@@ -76,20 +94,27 @@ function open(view, runs) {
   for (const panel of panels) panel.latest.forget();
   study.forget();
   document.querySelector("main").hidden = false;
+  document.querySelector("main").classList.toggle("pasted", isText(view.model));
   const pictures = document.querySelector("#pictures");
   pictures.prepend(pictures.querySelector(view.study.ran ? "#study" : "#orbit"));
   pictures.querySelector("#study details").open = !runs;
-  about.textContent = example ? `${example.note} (${example.source})` : "";
+  about.textContent = example?.source ? `${example.note} (${example.source})` : example?.note;
   store.open(view);
   if (runs) study.run();
+}
+
+async function fetchExample(name, signal) {
+  const path = `/examples/${encodeURIComponent(name)}`;
+  const found = name === FIRST_EXAMPLE.name ? FIRST_EXAMPLE : await call({ path }, signal);
+  const model = modelOf(found.body);
+  const reading = isText(model) ? await read(readingRequest(model), signal) : undefined;
+  return { ...found, name, view: viewOf(found, reading) };
 }
 
 async function openExample(name) {
   const { signal } = (opening = new AbortController());
   picker.value = name;
-  const found = await call({ path: `/examples/${encodeURIComponent(name)}` }, signal).catch(
-    (x) => x,
-  );
+  const found = await fetchExample(name, signal).catch((x) => x);
   if (signal.aborted) return;
   opening = null;
   if (found instanceof Error) {
@@ -97,7 +122,7 @@ async function openExample(name) {
     if (store.view) changed();
     return;
   }
-  example = { ...found, name, view: viewOf(found) };
+  example = found;
   open(example.view, example.view.study.ran);
 }
 
@@ -109,8 +134,10 @@ function openAddress() {
   let named = {};
   try {
     named = readAddress(catalogue.names);
-  } catch {
-    trouble.textContent = "This address is damaged or cut short, so an example is shown instead.";
+  } catch (error) {
+    const why =
+      error instanceof UnknownVersion ? "from a newer version of Epimap" : "damaged or cut short";
+    trouble.textContent = `This address is ${why}, so an example is shown instead.`;
   }
   if (named.view) {
     example = null;
@@ -120,7 +147,7 @@ function openAddress() {
   if (named.example && !known) {
     trouble.textContent = `There is no example "${named.example}", so another is shown instead.`;
   }
-  return openExample(known ? named.example : FIRST_EXAMPLE);
+  return openExample(known ? named.example : FIRST_EXAMPLE.name);
 }
 
 fill(

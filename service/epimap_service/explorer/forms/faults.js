@@ -20,7 +20,7 @@ function excerpt({ pointer, detail }, body) {
 }
 
 /**
- * Show the faults of `answer` in the fields under `roots`, with those of text that cannot be read.
+ * Show the faults of `answer` in the fields under `roots`.
  * Returns the details that no field took.
  */
 export function placeFaults(roots, answer) {
@@ -35,12 +35,14 @@ export function placeFaults(roots, answer) {
     else unplaced.push(fault.detail);
   }
   for (const [field, faults] of found) {
-    const unread = field.control.validationMessage;
-    if (unread) faults.push({ pointer: "", detail: unread });
+    field.mark?.(faults, answer);
     if (same(faults, field.faults ?? [])) continue;
     field.faults = faults;
     field.control.setAttribute("aria-invalid", faults.length > 0);
-    const lines = faults.map((x) => [el("p", {}, x.detail), excerpt(x, answer?.request.body)]);
+    const lines = faults.map((x) => [
+      el("p", {}, x.detail),
+      field.locate?.(x) ?? excerpt(x, answer?.request.body),
+    ]);
     fill(field.querySelector(".fault"), lines);
     if (faults.length) field.closest("details")?.setAttribute("open", "");
   }

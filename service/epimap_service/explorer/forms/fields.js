@@ -47,23 +47,14 @@ export function labelled({ label, pointers = [], hint, title, wide }, control, .
   return Object.assign(field, { pointers, control });
 }
 
-/** Text in a `notation` (`read` and `write`). What cannot be read leaves the control invalid. */
-export function textField({ get, set, notation, rows, placeholder, unread, ...about }, ...extras) {
+/** A line of text in a `notation` (`read` and `write`). */
+function textField({ get, set, notation, placeholder, ...about }, ...extras) {
   const plain = { spellcheck: "false", autocapitalize: "off", autocomplete: "off", placeholder };
-  const control = rows
-    ? el("textarea", { rows, ...plain })
-    : el("input", { type: "text", ...plain });
+  const control = el("input", { type: "text", ...plain });
   const field = labelled(about, control, extras);
   let written;
   control.addEventListener("input", () => {
-    control.setCustomValidity("");
-    let value;
-    try {
-      value = notation.read(control.value);
-    } catch (error) {
-      control.setCustomValidity(error.message);
-      return unread();
-    }
+    const value = notation.read(control.value);
     written = notation.write(value);
     set(value);
   });
@@ -78,6 +69,12 @@ export function textField({ get, set, notation, rows, placeholder, unread, ...ab
 export function numberField(options, ...extras) {
   const read = (text) => (text.trim() || !options.placeholder ? typed(text) : undefined);
   return textField({ ...options, notation: { read, write: (x) => String(x ?? "") } }, extras);
+}
+
+export function numbersField(options) {
+  // Not at a bare comma: 0,5 may be meant as a half.
+  const read = (text) => text.split(/,?\s+/).filter(Boolean).map(typed);
+  return textField({ ...options, notation: { read, write: (list = []) => list.join(", ") } });
 }
 
 /** `choices` gives values, or pairs of a value and its label. */

@@ -1,14 +1,17 @@
-// The form for a family and its options, or for the user's own equations or flows.
+// The form for a family and its options, or for the user's own model as text.
 
 import { el } from "../dom.js";
+import { isText, isWritten } from "../view/model.js";
+import { modelRequest } from "../view/requests.js";
 import { newStudy } from "../view/studies.js";
-import { Form, row, selectField, textField } from "./fields.js";
-import * as notation from "./notation.js";
+import { draftOf } from "../view/text.js";
+import { editorField } from "./editor.js";
+import { Form, row, selectField } from "./fields.js";
+import { scheduleControls, scheduleLayout } from "./schedules.js";
 
 const FAMILIES = {
   sis_patches: "SIS in patches",
-  equations: "Type equations",
-  flows: "Type flows",
+  text: "Your own, as text",
 };
 const OPTIONS = {
   recruitment: "Recruitment",
@@ -20,19 +23,33 @@ const UNITS = { strains: "Strains", patches: "Patches" };
 
 export class ModelForm {
   #form = new Form(document.querySelector("#model .form"));
+  #schedules = new Form(document.querySelector("#schedules"));
+  /** The user's own model, while a family of the catalogue is showing. */
+  #setAside = null;
 
-  constructor(store, catalogue) {
-    Object.assign(this, { store, catalogue });
+  /** `description` is the `Latest` of /validate. */
+  constructor(store, catalogue, description) {
+    Object.assign(this, { store, catalogue, description });
   }
 
   get #model() {
     return this.store.view.model;
   }
 
+  get #kind() {
+    return isWritten(this.#model) ? "text" : this.#model.family;
+  }
+
   show() {
-    this.#form.show([this.store.opened, this.#model.family], () => {
+    this.#form.show([this.store.opened, this.#kind], () => {
       const family = this.catalogue.family(this.#model);
-      return [this.#family(), family ? this.#options(family) : this.#own(), this.#schedules()];
+      return [this.#family(), family ? this.#options(family) : this.#own()];
+    });
+    const layout = scheduleLayout(this.#model);
+    this.#schedules.show([this.store.opened, layout], () => {
+      const summary = el("summary", {}, "Seasons and interventions");
+      const open = layout.length > 0 || this.#schedules.root.contains(document.activeElement);
+      return el("details", { open }, summary, scheduleControls(this.store, this.catalogue));
     });
   }
 
@@ -40,11 +57,14 @@ export class ModelForm {
     return selectField({
       label: "Family",
       pointers: ["/model/family"],
-      choices: () => this.catalogue.names.map((x) => [x, FAMILIES[x] ?? x.toUpperCase()]),
-      get: () => this.#model.family,
+      choices: () => ["text", ...this.catalogue.names].map((x) => [x, FAMILIES[x] ?? x.toUpperCase()]),
+      get: () => this.#kind,
       set: (family) => {
-        const parts = this.catalogue.changed(this.#model, family);
-        this.store.restructure({ ...parts, bounds: undefined, study: newStudy(parts) });
+        const { model, initial, reading } = this.store.view;
+        if (isWritten(model)) this.#setAside = { model, initial, reading };
+        const parts = (family === "text" && this.#setAside) || this.catalogue.changed(model, family);
+        const study = newStudy(parts);
+        this.store.restructure({ reading: undefined, ...parts, bounds: undefined, study });
       },
     });
   }
@@ -72,73 +92,29 @@ export class ModelForm {
     );
   }
 
-  /** A field for the model's `name`, or where its notation has several parts, for those. */
-  #text({ name, parts, ...options }) {
-    return textField({
-      pointers: (parts ?? [name]).map((part) => `/model/${part}`),
-      get: () => (parts ? this.#model : this.#model[name]),
-      set: (value) => {
-        const model = { ...this.#model, ...(parts ? value : { [name]: value }) };
-        if (name === "schedules" && this.catalogue.family(model)) {
-          // A parameter that only a schedule gave needs a value once that has gone.
-          model.parameters = { ...this.catalogue.completed(model).parameters, ...model.parameters };
-        }
-        this.store.restructure({ model });
-      },
-      unread: () => this.store.change({}),
-      ...options,
-    });
+  /** A JSON model is shown as text, but stays JSON, and so keeps its meaning, until it is edited. */
+  get #text() {
+    if (isText(this.#model)) return this.#model.text;
+    const { reply } = this.description.answer ?? {};
+    // Schedules have controls of their own.
+    if (reply?.model.family === this.#model.family) {
+      return reply.text.replace(/^schedule \S+: .*\n/gm, "");
+    }
+    return draftOf(this.#model, modelRequest("/validate", this.store.view).body.initial);
   }
 
   #own() {
-    const infected = this.#text({
-      label: "Infected compartments",
-      name: "infected",
-      notation: notation.names,
+    return editorField({
+      label: "Model text",
+      hint: "Paste equations, flows, or a loop in MATLAB, R or Python.",
+      reading: () => this.store.view.reading,
+      get: () => this.#text,
+      set: (text) => {
+        if (isText(this.#model)) return this.store.restructure({ model: { ...this.#model, text } });
+        // The text holds the parameters and the start.
+        const model = { text, parameters: {}, schedules: this.#model.schedules };
+        this.store.restructure({ model, initial: {} });
+      },
     });
-    if (this.#model.family === "flows") {
-      return [
-        this.#text({ label: "Compartments", name: "compartments", notation: notation.names }),
-        this.#text({
-          label: "Flows",
-          parts: ["stages", "definitions"],
-          notation: notation.flows,
-          rows: 6,
-          hint:
-            "One a line, with a rate or a probability. Deaths are S ->: rate mu, and arrivals " +
-            "-> S: count 5. The line “then” starts another stage.",
-        }),
-        infected,
-      ];
-    }
-    return [
-      this.#text({
-        label: "Equations",
-        parts: ["equations", "definitions"],
-        notation: notation.equations,
-        rows: 5,
-        hint: "One a line: x' = … is the next value of x, and N = … is a definition.",
-      }),
-      infected,
-      this.#text({
-        label: "New infections",
-        name: "new_infections",
-        notation: notation.formulas,
-        rows: 2,
-        hint: "The newly infected part of each next value. R₀ needs it.",
-      }),
-    ];
-  }
-
-  #schedules() {
-    const field = this.#text({
-      label: "Schedules",
-      name: "schedules",
-      notation: notation.schedules,
-      rows: 2,
-      hint: "One a line, as in beta: cycle 0.5, 0.1 or beta: 0.5 from 0, 0.1 from 30.",
-    });
-    const summary = el("summary", {}, "Seasons and interventions");
-    return el("details", { open: Boolean(this.#model.schedules) }, summary, field);
   }
 }

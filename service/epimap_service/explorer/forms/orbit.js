@@ -16,7 +16,7 @@ export class OrbitForm {
   /** `description` is the last answer of /validate. */
   show(reply, description) {
     if (description?.reply) {
-      this.#webbed = soleVariable(description.reply, description.request.body.model) !== null;
+      this.#webbed = soleVariable(description.reply) !== null;
     }
     if (reply) this.#columns = Object.keys(reply.series);
     const { plot, every } = this.store.view.orbit;

@@ -2,17 +2,23 @@
 
 import { button, el } from "../dom.js";
 import { roundUp, rounded } from "../numbers.js";
-import { adjustable, isScheduled, only } from "../view/model.js";
+import { adjustable, isScheduled, isText, only, resolved } from "../view/model.js";
 import { axesOf } from "../view/studies.js";
-import { Form, labelled, numberField, pointer, selectField } from "./fields.js";
+import { Form, numberField, pointer, selectField } from "./fields.js";
 
 const NOTCHES = 500;
+const MOST_SLIDERS = 16;
 
 export class ParametersForm {
   #form = new Form(document.querySelector("#parameters .form"));
+  #finder = document.querySelector("#finder");
+  #sought = this.#finder.querySelector("input");
+  #opened = 0;
+  #resolved = null;
 
   constructor(store, catalogue) {
     Object.assign(this, { store, catalogue });
+    this.#sought.addEventListener("input", () => this.show());
   }
 
   get #model() {
@@ -20,20 +26,35 @@ export class ParametersForm {
   }
 
   show() {
-    const model = this.#model;
+    const model = (this.#resolved = resolved(this.store.view));
     const scheduled = Object.keys(model.schedules ?? {});
-    const rows = adjustable(model).map((name) => [name, this.catalogue.isRequired(model, name)]);
+    const names = this.#found(adjustable(model));
+    const rows = names.map((name) => [name, this.catalogue.isRequired(model, name)]);
     this.#form.show([this.store.opened, model.family, rows, scheduled], () => [
       rows.map(([name, required]) => this.#slider(name, required)),
       scheduled.map((name) => el("p", { class: "hint" }, `${name} follows its schedule.`)),
-      this.catalogue.family(model) ? this.#spare() : this.#namer(),
+      this.catalogue.family(model) && this.#spare(),
     ]);
+  }
+
+  /** Those of `names` that get a slider: all of a few, or the first of many that are sought. */
+  #found(names) {
+    this.#finder.hidden = names.length <= MOST_SLIDERS || !isText(this.#model);
+    if (this.#finder.hidden || this.#opened !== this.store.opened) this.#sought.value = "";
+    this.#opened = this.store.opened;
+    if (this.#finder.hidden) return names;
+    const sought = this.#sought.value.trim().toLowerCase();
+    const found = names.filter((name) => name.toLowerCase().includes(sought));
+    const some = found.slice(0, MOST_SLIDERS);
+    this.#finder.querySelector(".hint").textContent =
+      `Showing ${some.length} of ${names.length}. Type part of a name to see others.`;
+    return some;
   }
 
   #slider(name, required) {
     const entry = this.catalogue.entry(this.#model, name);
     const share = entry?.range === "between 0 and 1";
-    const get = () => this.#model.parameters[name];
+    const get = () => this.#resolved.parameters[name];
     const set = (value) => this.store.moveTo([{ parameter: name }], [value]);
     const slider = el("input", { type: "range", "aria-label": `${name} slider` });
     let ends = null;
@@ -67,11 +88,16 @@ export class ParametersForm {
       const model = { ...this.#model, parameters: only(this.#model.parameters, (x) => x !== name) };
       this.store.change({ model });
     };
-    const removal = { "aria-label": `Remove ${name}`, title: `Remove ${name}` };
-    const label = isScheduled(this.#model, name) ? `${name}, at first` : name;
+    const pasted = isText(this.#model);
+    const action = `${pasted ? "Reset" : "Remove"} ${name}`;
+    const removal = button(pasted ? "↺" : "×", remove, { "aria-label": action, title: action });
+    const removable = pasted || (!required && this.catalogue.family(this.#model));
+    const note = el("p", { class: "hint note" });
+    const label = isScheduled(this.#resolved, name) ? `${name}, at first` : name;
     const field = numberField(
       { label, title: entry?.meaning, pointers: [pointer("model", "parameters", name)], get, set },
-      el("div", { class: "track" }, slider, !required && button("×", remove, removal)),
+      el("div", { class: "track" }, slider, removable && removal),
+      note,
     );
     field.classList.add("slider");
     const followNumber = field.follow;
@@ -81,7 +107,14 @@ export class ParametersForm {
       const tiny = ends && !swept && document.activeElement !== slider && value < ends[1] / 50;
       if (!ends || value < ends[0] || value > ends[1] || (tiny && value > 0)) spanAround(value);
       slider.value = value;
-      slider.setAttribute("aria-valuetext", get());
+      slider.setAttribute("aria-valuetext", get() ?? "no value");
+      if (!pasted) return;
+      const own = this.store.view.reading?.parameters[name];
+      const differs = own !== undefined && own !== get();
+      removal.disabled = !differs;
+      field.classList.toggle("lacking", get() === undefined);
+      if (get() === undefined) note.textContent = "Needs a value.";
+      else note.textContent = differs ? `The text says ${own}.` : "";
     };
     return field;
   }
@@ -99,21 +132,6 @@ export class ParametersForm {
     const add = () =>
       chosen && this.store.change({ model: this.catalogue.adding(this.#model, chosen) });
     return this.#withAdd(field, add);
-  }
-
-  #namer() {
-    const input = el("input", { type: "text", placeholder: "name", autocapitalize: "off" });
-    const add = () => {
-      const parameter = input.value.trim();
-      input.value = "";
-      if (!parameter || Object.hasOwn(this.#model.parameters, parameter)) return;
-      this.store.moveTo([{ parameter }], [1]);
-    };
-    input.addEventListener("keydown", ({ key }) => key === "Enter" && add());
-    return this.#withAdd(
-      labelled({ label: "Another parameter", pointers: ["/model/parameters"] }, input),
-      add,
-    );
   }
 
   #withAdd(field, add) {

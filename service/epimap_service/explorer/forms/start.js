@@ -1,7 +1,7 @@
 // The state at step 0.
 
 import { button, el } from "../dom.js";
-import { declared, isWritten, only } from "../view/model.js";
+import { declared, isText, isWritten, only, resolved } from "../view/model.js";
 import { Form, numberField, pointer, row } from "./fields.js";
 
 /** The start that a reply of /validate describes, as an `initial`. */
@@ -21,7 +21,7 @@ export class StartForm {
   /** The compartments that a start can name. */
   get names() {
     const { model, initial } = this.store.view;
-    if (isWritten(model)) return declared(model);
+    if (isWritten(model)) return declared(resolved(this.store.view));
     const given = Object.keys(initial ?? {});
     const own = this.#described?.compartments ?? [];
     // A full state is reduced by the service, and cannot name T as well.
@@ -35,13 +35,17 @@ export class StartForm {
     const { model, initial } = this.store.view;
     const known = !description.busy && description.answer?.reply;
     const names = [...this.names].sort((a, b) => this.#place(a) - this.#place(b));
-    const usual = button("Use the default start", () => this.store.change({ initial: null }));
+    const pasted = isText(model);
+    const usual = button(`Use the ${pasted ? "text's" : "default"} start`, () =>
+      this.store.change({ initial: pasted ? {} : null }),
+    );
     this.#form.show([this.#opened, names, model.family], () => [
       row(names.map((name) => this.#field(name))),
-      !isWritten(model) && el("div", {}, usual),
+      (pasted || !isWritten(model)) && el("div", {}, usual),
     ]);
-    this.#form.root.querySelector("button")?.setAttribute("aria-disabled", !initial);
-    this.#form.root.classList.toggle("outdated", !initial && !known);
+    const own = pasted ? Object.keys(initial).length > 0 : Boolean(initial);
+    this.#form.root.querySelector("button")?.setAttribute("aria-disabled", !own);
+    this.#form.root.classList.toggle("outdated", !pasted && !initial && !known);
   }
 
   #place(name) {
@@ -52,11 +56,18 @@ export class StartForm {
     return this.store.view.initial ?? (this.#described ? describedStart(this.#described) : {});
   }
 
+  /** A text's start may be a formula, so what is not changed here is left to the text. */
+  get #shown() {
+    const { model, initial, reading } = this.store.view;
+    if (!isText(model)) return this.#start;
+    return { ...reading?.initial, ...this.#described?.initial, ...initial };
+  }
+
   #field(name) {
     return numberField({
       label: `Initial ${name}`,
       pointers: [pointer("initial", name)],
-      get: () => (Object.hasOwn(this.#start, name) ? this.#start[name] : 0),
+      get: () => (Object.hasOwn(this.#shown, name) ? this.#shown[name] : 0),
       set: (value) => this.store.change({ initial: { ...this.#start, [name]: value } }),
     });
   }

@@ -2,6 +2,7 @@
 
 import { columnsOf, measureOf, shownColumn } from "../charts/study.js";
 import { el } from "../dom.js";
+import { resolved } from "../view/model.js";
 import {
   MEASURES,
   STUDIES,
@@ -11,8 +12,7 @@ import {
   variable,
   withAxes,
 } from "../view/studies.js";
-import { Form, checkField, numberField, row, selectField, textField } from "./fields.js";
-import * as notation from "./notation.js";
+import { Form, checkField, numberField, numbersField, row, selectField } from "./fields.js";
 
 /** Each count's field, label and default. */
 const COUNTS = {
@@ -140,7 +140,7 @@ export class StudyForm {
       pointers: sweep ? [`/axes/${index}`, ...(index ? [] : ["/axes"])] : ["/parameter"],
       choices: () => [
         ...(index ? [["", "nothing"]] : []),
-        ...variable(this.store.view.model).map((parameter) => [keyOf({ parameter }), parameter]),
+        ...variable(resolved(this.store.view)).map((x) => [keyOf({ parameter: x }), x]),
         ...(sweep ? this.start.names : []).map((initial) => [
           keyOf({ initial }),
           `initial ${initial}`,
@@ -198,8 +198,7 @@ export class StudyForm {
           set: (on) => scale.set(on ? "log" : undefined),
         }),
     ];
-    const list = () =>
-      textField({ ...bound("values", "Values"), wide: true, notation: notation.numbers });
+    const list = () => numbersField({ ...bound("values", "Values"), wide: true });
     const about = { class: "row axis", role: "group", "aria-label": `Axis ${index + 1}` };
     return el("div", about, this.#target(index), axis().values ? list() : range());
   }

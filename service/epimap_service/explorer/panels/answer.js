@@ -1,6 +1,7 @@
 // The part of a panel that shows a reply: its content, its warnings, and whether it is current.
 
 import { el, fill } from "../dom.js";
+import { isAboutReading } from "../view/text.js";
 
 export class Answer {
   content = el("div", { class: "content" });
@@ -29,9 +30,12 @@ export class Answer {
     if (reply !== this.#reply) {
       this.#reply = reply;
       if (render) fill(this.content, reply && render(reply, answer.request));
+      // How a text was read is said once, below its box.
+      const pasted = answer?.request.body.model.text !== undefined;
+      const warnings = (reply?.warnings ?? []).filter((x) => !(pasted && isAboutReading(x)));
       fill(
         this.#warnings,
-        (reply?.warnings ?? []).map(({ message }) => el("li", {}, message)),
+        warnings.map(({ message }) => el("li", {}, message)),
       );
     }
     this.exports?.offer(reply && !stale ? answer : null);

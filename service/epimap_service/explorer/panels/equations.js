@@ -7,7 +7,7 @@ import { Answer } from "./answer.js";
 import { typeset } from "./mathml.js";
 import { structureSentences } from "./sentences.js";
 
-const render = ({ equations, definitions, structure }, { body }) => [
+const render = ({ equations, definitions, structure, model, missing }) => [
   ...[...Object.values(equations), ...Object.values(definitions)].map(({ latex }) =>
     el(
       "div",
@@ -15,7 +15,8 @@ const render = ({ equations, definitions, structure }, { body }) => [
       typeset(latex).map((term) => el("span", {}, term)),
     ),
   ),
-  ...structureSentences(structure, body.model.infected).map((text) =>
+  // What is conserved may depend on the values that are missing.
+  ...(missing.length ? [] : structureSentences(structure, model.infected)).map((text) =>
     el("p", { class: "hint" }, text),
   ),
 ];

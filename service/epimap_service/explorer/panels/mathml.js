@@ -10,12 +10,18 @@ const GREEK = new Map(
 const SIGNS = new Map([
   ["\\cdot", "·"],
   ["\\times", "×"],
+  ["\\le", "≤"],
+  ["\\ge", "≥"],
+  ["\\ne", "≠"],
+  ["<", "<"],
+  [">", ">"],
+  ["\\;", "\u00a0"],
   ["-", "−"],
   ["+", "+"],
   ["=", "="],
   [",", ","],
 ]);
-const TOKEN = /\\mathrm\{[^}]*\}|\\[a-zA-Z]+|[0-9.]+|\S/gu;
+const TOKEN = /\\mathrm\{[^}]*\}|\\[a-zA-Z]+|\\;|[0-9.]+|\S/gu;
 
 function node(tag, ...children) {
   const made = document.createElementNS("http://www.w3.org/1998/Math/MathML", tag);

@@ -3,7 +3,7 @@
 import { el } from "../dom.js";
 import { shown, shownBesideOne, withError } from "../numbers.js";
 import { Latest } from "../service/latest.js";
-import { isWritten } from "../view/model.js";
+import { isWritten, resolved } from "../view/model.js";
 import { modelRequest } from "../view/requests.js";
 import { Answer, facts } from "./answer.js";
 import { Exports } from "./exports.js";
@@ -70,7 +70,7 @@ export class OutcomePanel {
   }
 
   ask(view) {
-    const infected = !isWritten(view.model) || view.model.infected?.length;
+    const infected = !isWritten(view.model) || resolved(view).infected?.length;
     this.latest.ask(modelRequest(infected ? "/thresholds" : "/attractor", view));
   }
 

@@ -11,6 +11,7 @@ import { StudyForm } from "../forms/study.js";
 import { shown } from "../numbers.js";
 import { call } from "../service/http.js";
 import { same } from "../service/latest.js";
+import { resolved } from "../view/model.js";
 import { modelRequest, studyRequest } from "../view/requests.js";
 import { axesOf, withAxes } from "../view/studies.js";
 import { Answer, facts } from "./answer.js";
@@ -175,7 +176,8 @@ export class StudyPanel {
   }
 
   #orbitShares() {
-    const { model, initial } = this.store.view;
+    const { view } = this.store;
+    const [model, initial] = [resolved(view), { ...view.reading?.initial, ...view.initial }];
     const figure = this.#figure;
     return (figure ? axesOf(this.#study) : []).map((axis, i) => {
       const value = axis.parameter ? model.parameters[axis.parameter] : initial?.[axis.initial];

@@ -7,7 +7,8 @@ import { dropJob, runJob } from "./job.js";
 const POINTS = 400;
 
 /** The one variable of a map that is the same at every step, from a reply of /validate. */
-export function soleVariable({ compartments, parameters, equations, definitions }, model) {
+export function soleVariable(description) {
+  const { compartments, parameters, equations, definitions, model } = description;
   const own = [...compartments, ...Object.keys({ ...parameters, ...definitions })];
   const formulas = Object.values({ ...equations, ...definitions });
   const clocked = formulas.some(({ text }) => text.split(/[^\p{L}\p{N}_]+/u).includes("t"));
@@ -15,13 +16,21 @@ export function soleVariable({ compartments, parameters, equations, definitions 
   return compartments.length === 1 && !timed ? compartments[0] : null;
 }
 
+/** The reply with each scenario's columns beside its own, to be drawn with them. */
+function withScenarios(reply) {
+  const columns = Object.entries(reply.scenarios ?? {}).flatMap(([scenario, { series }]) =>
+    Object.entries(series).map(([name, values]) => [`${name} (${scenario})`, values]),
+  );
+  return { ...reply, series: { ...reply.series, ...Object.fromEntries(columns) } };
+}
+
 /** The reply of /simulate. Where `request.graphed` and the map has one, it gains a `graph`. */
 export async function simulate(request, signal) {
-  const reply = await call(request, signal);
+  const reply = withScenarios(await call(request, signal));
   const { model, initial, every = 1 } = request.body;
   if (!request.graphed || every !== 1) return reply;
   const description = await call({ path: "/validate", body: { model, initial } }, signal);
-  const name = soleVariable(description, model);
+  const name = soleVariable(description);
   if (name === null || !Object.hasOwn(reply.series, name)) return reply;
 
   // One step from each of many starts.

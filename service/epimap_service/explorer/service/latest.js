@@ -13,6 +13,7 @@ export class Latest {
   answer = null;
   #wanted = null;
   #flight = null;
+  #held = false;
 
   constructor(onAnswer, fetchReply = call) {
     Object.assign(this, { onAnswer, fetchReply });
@@ -20,22 +21,29 @@ export class Latest {
 
   /** Whether `answer` is not yet the one to the question that was last asked. */
   get busy() {
-    return this.#wanted !== null && !same(this.#wanted, this.answer?.request);
+    return this.#held || (this.#wanted !== null && !same(this.#wanted, this.answer?.request));
   }
 
   ask(request) {
+    this.#held = false;
     this.#wanted = request;
     if (this.busy) this.#send();
+  }
+
+  /** The next question is not known yet, but the answer is already out of date. */
+  hold() {
+    this.#held = true;
   }
 
   /** Drop the question, its answer, and any reply that is on its way. */
   forget() {
     this.#flight?.abort();
     this.answer = this.#wanted = this.#flight = null;
+    this.#held = false;
   }
 
   async #send() {
-    if (this.#flight) return;
+    if (this.#flight || this.#held) return;
     const request = this.#wanted;
     const { signal } = (this.#flight = new AbortController());
     const answer = await this.fetchReply(request, signal).then(

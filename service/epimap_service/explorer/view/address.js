@@ -1,6 +1,13 @@
 // The view in the address's fragment, which a browser does not send to the service.
+//
+// `v` is the version of the view's format. An address without it is of version 1, where a model is
+// always JSON. Version 2 adds models as text, so every view of version 1 is one of version 2.
 
 import { MEASURES, STUDIES } from "./studies.js";
+
+const VERSION = 2;
+
+export class UnknownVersion extends Error {}
 
 const isObject = (x) => typeof x === "object" && x !== null && !Array.isArray(x);
 const text = (x) => typeof x === "string";
@@ -18,15 +25,29 @@ const record =
     needed.every((name) => Object.hasOwn(x, name)) &&
     Object.entries(x).every(([name, value]) => Object.hasOwn(fields, name) && fields[name](value));
 
+const value = (x) => entry(x) || listOf(value)(x);
+const schedules = mapOf(record({ ...each(listOf(entry), "at values cycle"), interpolate: text }));
+const scenarios = mapOf(record({ ...each(mapOf(value), "parameters initial"), schedules }));
+const textModel = record(
+  {
+    text,
+    parameters: mapOf(value),
+    infected: listOf(text),
+    new_infections: mapOf(entry),
+    schedules,
+  },
+  "text",
+  "parameters",
+);
 const model = (families) =>
   record(
     {
-      family: among(families),
+      family: among([...families, "equations", "flows"]),
       ...each(entry, "recruitment incidence escape system strains patches"),
       ...each(mapOf(entry), "parameters equations definitions new_infections"),
       ...each(listOf(text), "compartments infected"),
       stages: listOf(listOf(record(each(entry, "from to rate probability count")))),
-      schedules: mapOf(record(each(listOf(entry), "at values cycle"))),
+      schedules,
     },
     "family",
     "parameters",
@@ -59,10 +80,10 @@ const study = record(
 const isView = (view, families) =>
   record(
     {
-      model: model(families),
-      initial: (x) => x === null || mapOf(entry)(x),
+      model: (x) => textModel(x) || model(families)(x),
+      initial: (x) => (x === null ? !textModel(view.model) : mapOf(value)(x)),
       bounds: mapOf(listOf(entry)),
-      orbit: record({ ...run, ...each(text, "plot x y column"), log: flag }),
+      orbit: record({ ...run, ...each(text, "plot x y column"), log: flag, scenarios }),
       study,
     },
     ...["model", "initial", "orbit", "study"],
@@ -73,13 +94,15 @@ const isView = (view, families) =>
 export function readAddress(families) {
   const query = new URLSearchParams(location.hash.slice(1));
   if (!query.has("view")) return { example: query.get("example") };
+  if (!["1", String(VERSION)].includes(query.get("v") ?? "1")) throw new UnknownVersion();
   const view = JSON.parse(query.get("view"));
   if (!isView(view, families)) throw new TypeError("The address holds no view.");
   return { view };
 }
 
 export const exampleAddress = (name) => `#${new URLSearchParams({ example: name })}`;
-export const viewAddress = (view) => `#${new URLSearchParams({ view: JSON.stringify(view) })}`;
+export const viewAddress = ({ reading, ...view }) =>
+  `#${new URLSearchParams({ v: VERSION, view: JSON.stringify(view) })}`;
 
 let pending = null;
 let timer = null;

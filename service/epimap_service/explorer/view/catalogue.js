@@ -1,6 +1,7 @@
 // The families, and the parameters that each choice of options takes.
 
 import { isScheduled, only } from "./model.js";
+import { OUTBREAK } from "./text.js";
 
 /** What a slider starts at when a new option brings it in. */
 const FIRST_VALUES = {
@@ -19,24 +20,6 @@ const FIRST_VALUES = {
   dispersal: 0.1,
 };
 
-const OWN_PARAMETERS = { beta: 0.4, gamma: 0.1 };
-const OWN_START = { S: 990, I: 10 };
-const OWN_MODELS = {
-  equations: {
-    equations: { S: "S - beta*S*I/N", I: "I + beta*S*I/N - gamma*I", R: "R + gamma*I" },
-    new_infections: { I: "beta*S*I/N" },
-  },
-  flows: {
-    compartments: ["S", "I", "R"],
-    stages: [
-      [
-        { from: "S", to: "I", rate: "beta*I/N" },
-        { from: "I", to: "R", rate: "gamma" },
-      ],
-    ],
-  },
-};
-
 const stemOf = (name) => name.replace(/_[1-9]\d*$/, "");
 const suffixOf = (name) => name.slice(stemOf(name).length);
 
@@ -48,7 +31,7 @@ export class Catalogue {
   }
 
   get names() {
-    return [...this.families.map((family) => family.name), ...Object.keys(OWN_MODELS)];
+    return this.families.map((family) => family.name);
   }
 
   family(model) {
@@ -67,11 +50,7 @@ export class Catalogue {
 
   /** The `model` and `initial` after a change of family. Options that still apply are kept. */
   changed(model, family) {
-    if (Object.hasOwn(OWN_MODELS, family)) {
-      const shared = { definitions: { N: "S + I + R" }, infected: ["I"] };
-      const own = { family, ...OWN_MODELS[family], ...shared, parameters: OWN_PARAMETERS };
-      return { model: own, initial: OWN_START };
-    }
+    if (family === "text") return { model: { text: OUTBREAK, parameters: {} }, initial: {} };
     const { options } = this.family({ family });
     const carried = (name) => name in options || ["parameters", "schedules"].includes(name);
     const kept = this.family(model) ? only(model, carried) : { parameters: {} };

@@ -1,6 +1,7 @@
 // A ready request as a view.
 
 import { rounded } from "../numbers.js";
+import { isText, resolved } from "./model.js";
 import { STUDIES, axesOf, newStudy } from "./studies.js";
 
 const STEPS = 100;
@@ -10,11 +11,19 @@ function middle({ values, start, stop, scale }) {
   return rounded(scale === "log" ? Math.sqrt(start * stop) : (start + stop) / 2, 4);
 }
 
-export function viewOf({ path, body, plot }) {
-  const { model, initial = null, bounds, ...fields } = body;
+/** A request's model in full: a family or a text, and `parameters`. */
+export function modelOf({ model: given }) {
+  const model = typeof given === "string" ? { text: given } : given;
+  const family = model.equations ? "equations" : model.stages ? "flows" : "sis";
+  return { ...(isText(model) ? {} : { family }), ...model, parameters: { ...model.parameters } };
+}
+
+export function viewOf({ path, body, plot }, reading) {
+  const { model: _, initial = reading ? {} : null, bounds, ...fields } = body;
   const [picture, column] = (plot ?? "").split(":");
   const view = {
-    model: { family: "sis", ...model, parameters: { ...model.parameters } },
+    model: modelOf(body),
+    reading,
     initial,
     bounds,
     orbit: path === "/simulate" ? { ...fields } : { steps: STEPS },
@@ -27,6 +36,8 @@ export function viewOf({ path, body, plot }) {
   view.study = { path, fields, measure, column, ran: true };
   // A request may leave out what it varies, but the orbit needs a value.
   for (const axis of axesOf(view.study)) {
+    const has = resolved(view).parameters[axis.parameter] ?? reading?.initial[axis.initial];
+    if (has !== undefined) continue;
     if (axis.parameter) view.model.parameters[axis.parameter] ??= middle(axis);
     else if (initial) view.initial = { [axis.initial]: middle(axis), ...view.initial };
   }

@@ -1,6 +1,27 @@
 // What can be read off a request's `model`.
 
-export const isWritten = (model) => ["equations", "flows"].includes(model.family);
+export const isText = (model) => Object.hasOwn(model, "text");
+
+export const isWritten = (model) => isText(model) || ["equations", "flows"].includes(model.family);
+
+/** The view's model with what its text says filled in. It is for looking at, not for sending. */
+export function resolved({ model, reading }) {
+  if (!isText(model)) return model;
+  const numbers = only(model.parameters, (name) => !Array.isArray(model.parameters[name]));
+  return {
+    ...model,
+    parameters: { ...reading?.parameters, ...numbers },
+    schedules: { ...reading?.schedules, ...model.schedules },
+    compartments: Object.keys(reading?.initial ?? {}),
+    infected: reading?.infected,
+  };
+}
+
+/** The parameters that still need a value. */
+export function lacking(view) {
+  const model = resolved(view);
+  return adjustable(model).filter((name) => model.parameters[name] === undefined);
+}
 
 /** The compartments of a model that the user wrote. */
 export const declared = (model) => model.compartments ?? Object.keys(model.equations ?? {});

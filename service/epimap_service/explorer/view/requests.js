@@ -1,19 +1,21 @@
 // The requests that a view stands for.
 
-import { declared, isWritten, only } from "./model.js";
+import { declared, isText, isWritten, only } from "./model.js";
 import { axesOf } from "./studies.js";
 
 /** A compartment that is being renamed keeps its entry in the view, but is not sent. */
-const present = (model, entries) =>
-  entries && isWritten(model) ? only(entries, (x) => declared(model).includes(x)) : entries;
+function present(model, entries) {
+  if (isText(model)) return Object.keys(entries ?? {}).length ? entries : undefined;
+  return entries && isWritten(model) ? only(entries, (x) => declared(model).includes(x)) : entries;
+}
 
 export function modelRequest(path, { model, initial }, fields = {}) {
   return { path, body: { model, initial: present(model, initial) ?? undefined, ...fields } };
 }
 
 export function orbitRequest(view) {
-  const { steps, transient, every, outputs } = view.orbit;
-  return modelRequest("/simulate", view, { steps, transient, every, outputs });
+  const { steps, transient, every, outputs, scenarios } = view.orbit;
+  return modelRequest("/simulate", view, { steps, transient, every, outputs, scenarios });
 }
 
 export const equilibriaRequest = (view) =>

@@ -1,7 +1,7 @@
 // The analyses that run when asked: a `study` is a route's `path` and its other `fields`.
 
 import { roundUp } from "../numbers.js";
-import { declared, isScheduled, isWritten } from "./model.js";
+import { declared, isScheduled, isWritten, resolved } from "./model.js";
 
 export const STUDIES = {
   "/sweeps": "Sweep",
@@ -36,8 +36,13 @@ export const withAxes = (study, axes) => ({
 export const variable = (model) =>
   Object.keys(model.parameters).filter((name) => !isScheduled(model, name));
 
+/** The parameter that people most often want to change. */
+export const likeliest = (names) =>
+  names.find((name) => /^(transmission|beta)/.test(name)) ?? names[0];
+
 /** An axis for `{parameter}` or `{initial}` that spans its present value. */
-export function axisAround({ model, initial }, target) {
+export function axisAround(view, target) {
+  const [model, initial] = [resolved(view), { ...view.reading?.initial, ...view.initial }];
   const value = Number(model.parameters[target.parameter] ?? initial?.[target.initial]) || 0.5;
   const share = !isWritten(model) && /probability|dispersal/.test(target.parameter);
   const end = share ? 1 : roundUp(2 * Math.abs(value));
@@ -45,9 +50,9 @@ export function axisAround({ model, initial }, target) {
 }
 
 export function newStudy(view, path = "/sweeps") {
-  const names = variable(view.model);
-  const parameter = names.find((name) => /^(transmission|beta)/.test(name)) ?? names[0];
-  const axis = axisAround(view, parameter ? { parameter } : { initial: declared(view.model)[0] });
+  const model = resolved(view);
+  const parameter = likeliest(variable(model));
+  const axis = axisAround(view, parameter ? { parameter } : { initial: declared(model)[0] });
   const fields = {
     "/sweeps": { axes: [{ ...axis, count: 600 }], measures: ["orbit", "lyapunov"] },
     "/continuation": { parameter, start: axis.start, stop: axis.stop },
