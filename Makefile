@@ -23,11 +23,12 @@ draws: .venv/.develops
 releases: .venv/.develops
 	RELEASES=1 $(BIN)/python -m pytest tests/workers/test_releases.py
 
-lint: .venv/.develops
+lint: .venv/.develops node_modules/.installed
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	node_modules/.bin/biome ci --error-on-warnings
 
 benchmark: .venv/.compares
 	$(BIN)/python -m benchmarks.$(NAME)
@@ -38,6 +39,11 @@ openapi: .venv/.runs
 
 gallery: .venv/.runs
 	$(BIN)/python -m docs.gallery
+
+node_modules/.installed: package.json package-lock.json
+	@command -v npm >/dev/null || { echo "Linting the JavaScript needs Node.js and npm."; exit 1; }
+	npm ci --ignore-scripts --no-audit --no-fund
+	touch $@
 
 .venv/.made:
 	@test -n "$(PYTHON)" || { echo "Epimap needs Python 3.11 or later. Try make PYTHON=/path/to/python"; exit 1; }
