@@ -32,3 +32,9 @@ def test_a_split_that_is_in_doubt_gives_no_R0(infected):
 def test_a_number_is_a_parameter_beside_flows_that_have_one_end():
     text = HOSTS + "-> S: count mu; S -> I: rate b*I; I ->: probability 0.2"
     assert epimap.validate(model=text).parameters == {"b": 0.4, "mu": 0.02}
+
+
+def test_nothing_is_worked_out_from_a_parameter_that_has_no_value():
+    found = epimap.validate(model="S' = S - S*I/N; I' = I + k*S*I/N; S(0) = N - 10; I(0) = 10")
+    assert (found.missing, found.initial) == (["N", "k"], {"S": None, "I": 10})
+    assert found.structure.conserved == []

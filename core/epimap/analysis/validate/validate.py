@@ -1,12 +1,14 @@
 """A model's equations, structure and start."""
 
+from dataclasses import replace
+
 from epimap.analysis.validate.request import ValidateRequest
 from epimap.analysis.validate.result import Description, ModelStructure, Time
 from epimap.dynamics.orbits.seasons import season_of
 from epimap.dynamics.orbits.start import starting_values, state_of, total_notices
 from epimap.language.text.writing import text_of
 from epimap.models.model import Model
-from epimap.symbolic.expression import Expr, dependents
+from epimap.symbolic.expression import Expr
 from epimap.symbolic.printing import Formula, as_latex, as_text, latex_name
 
 
@@ -17,19 +19,19 @@ def validate(request: ValidateRequest) -> Description:
     def formula(left: str, right: Expr) -> Formula:
         return Formula(as_text(right, names), f"{left} = {as_latex(right, names)}")
 
-    missing = list(request.reading.missing) if request.reading else []
+    missing = request.missing
     fields = request.spec.as_json(request.initial or {}, missing)
-    unknown = dependents([x for _, x in model.start.formulas], missing)
     initial: dict[str, float | None] = dict(state_of(model.system, starting_values(model)))
-    initial |= {name: None for name, x in model.start.formulas if x in unknown}
+    initial |= dict.fromkeys(request.unknown_starts)
     typed = fields if "equations" in fields or "stages" in fields else model.as_equations()
+    structure = _structure(model)
     return Description(
         compartments=list(equations),
         parameters={k: x for k, x in model.parameters.items() if k not in missing},
         equations={k: formula(latex_name(k) + "'", x) for k, x in equations.items()},
         definitions={k: formula(latex_name(k), x) for k, x in definitions.items()},
         strains={k: list(names) for k, names in model.system.strains.items()},
-        structure=_structure(model),
+        structure=replace(structure, conserved=[]) if missing else structure,
         initial=initial,
         warnings=[x for x in total_notices(model) if x.code != "no_initial"],
         text=text_of(typed),
