@@ -15,7 +15,7 @@ serve: .venv/.runs
 	exec $(BIN)/epimap serve --host $(HOST) --port $(PORT)
 
 test: .venv/.develops
-	$(BIN)/python -m pytest -n 3 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest -n 3 --dist worksteal $(if $(LONG),,-m "not long") $(ARGS)
 
 draws: .venv/.develops
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.drawn.checks $(DRAWS)

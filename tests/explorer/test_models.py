@@ -28,6 +28,7 @@ def test_an_example_opens_with_a_picture(explorer):
     expect(page.locator("#equilibria")).to_contain_text("Disease-free, unstable")
 
 
+@pytest.mark.long
 def test_every_example_opens_with_its_own_request(explorer, service):
     page = explorer.page
     explorer.open(view())
@@ -53,6 +54,7 @@ def test_every_example_opens_with_its_own_request(explorer, service):
         assert page.url.endswith(f"#example={name}")
 
 
+@pytest.mark.long
 def test_every_family_and_option_gives_a_valid_model(explorer, service):
     explorer.open(view())
     catalogue = service.http.get("/models").json()

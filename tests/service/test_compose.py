@@ -9,6 +9,7 @@ import zipfile
 from contextlib import ExitStack
 from pathlib import Path
 
+import pytest
 import yaml
 
 from epimap_client import Client
@@ -52,6 +53,7 @@ def services(port):
     return yaml.safe_load(re.sub("6379|8000", lambda x: ports[x[0]], text))["services"]
 
 
+@pytest.mark.long
 def test_the_files_own_commands_run_a_job_and_keep_it(tmp_path, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     port = free_port()

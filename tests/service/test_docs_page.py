@@ -1,6 +1,9 @@
+import pytest
+
 ALIKE = ("-thresholds", "-equilibria", "-cycles", "-attractor", "-continuation", "-ensemble")
 
 
+@pytest.mark.long
 def test_the_examples_on_the_page_work_with_no_internet(service, page):
     requested = []
     page.on("request", lambda request: requested.append(request.url))

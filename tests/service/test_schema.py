@@ -36,6 +36,7 @@ def test_every_property_is_described_and_says_what_leaving_it_out_means():
                 assert "left out" in about["description"].lower(), f"{name}.{field}"
 
 
+@pytest.mark.long
 def test_schemathesis_finds_no_500_and_no_reply_outside_the_schema(tmp_path):
     with Server(tmp_path, max_job_steps=10**7, max_steps=10**5) as server:
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]

@@ -55,6 +55,7 @@ def test_every_kind_of_job_has_the_same_bytes_on_both(service, celery_service, p
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM], ids=["kill", "term"])
+@pytest.mark.long
 def test_a_job_resumes_with_the_same_bits_when_its_worker_is_stopped(server, undisturbed, how):
     id, cancelled = under_way(server), server.submit(HUGE)
     until(lambda: server.job(cancelled)["status"] == "running")
@@ -112,6 +113,7 @@ def test_a_large_result_is_streamed_and_never_ends_early_as_if_whole(server):
 
 
 @pytest.mark.parametrize("kind", [Server, Lab], ids=["embedded", "celery"])
+@pytest.mark.long
 def test_a_chunk_that_always_kills_its_worker_fails_its_job_alone(tmp_path, kind):
     def failure():
         # A Celery worker replaces its dead process. The embedded service needs starting again.

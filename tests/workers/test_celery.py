@@ -7,6 +7,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import pytest
+
 from epimap.analysis.sweep.request import SweepRequest
 from epimap_workers.dispatch import QUEUE, TASK, celery_app
 from epimap_workers.jobs import submit
@@ -81,6 +83,7 @@ def test_a_chunk_is_run_twice_and_messages_are_repeated(lab, undisturbed):
     assert (progress["done"], lab.result(id).content) == (progress["total"], undisturbed)
 
 
+@pytest.mark.long
 def test_the_service_is_killed_and_a_replica_has_the_job(lab, undisturbed, tmp_path):
     with Server(tmp_path, redis_url=lab.redis.url) as replica:
         key = {"Idempotency-Key": "figure 2"}
@@ -111,6 +114,7 @@ def test_redis_is_killed_and_restarted_under_running_workers(lab, undisturbed):
         assert "s3cr" not in process.log.read_text()
 
 
+@pytest.mark.long
 def test_redis_is_frozen(lab, undisturbed):
     id = under_way(lab)
     lab.redis.process.send_signal(signal.SIGSTOP)
@@ -123,6 +127,7 @@ def test_redis_is_frozen(lab, undisturbed):
     assert_both_processes_take_new_work(lab)
 
 
+@pytest.mark.long
 def test_redis_fills(lab, undisturbed):
     kept = lab.submit(plane(3, 3))
     before, spare = lab.result(kept).content, lab.submit(plane(2, 2))
@@ -149,6 +154,7 @@ def test_a_redis_that_stays_full_fails_its_jobs_and_keeps_the_old_ones(lab):
         lab.redis.client.config_set("maxmemory", 0)
 
 
+@pytest.mark.long
 def test_a_worker_ignores_celery_s_variables_and_ends_on_sighup(redis, tmp_path):
     worker = Worker(tmp_path, redis_url=redis.url)
     worker.environment |= {"CELERY_RESULT_BACKEND": "none-such", "CELERY_BROKER_URL": "memory://"}
@@ -183,6 +189,7 @@ def test_a_job_is_submitted_before_any_worker_exists(redis, undisturbed, tmp_pat
             assert check().returncode == 0
 
 
+@pytest.mark.long
 def test_a_second_worker_joins_in_and_takes_over(lab, tmp_path):
     ids = [lab.submit(ENDLESS) for _ in range(2)]
     until(lambda: all(lab.job(id)["status"] == "running" for id in ids))

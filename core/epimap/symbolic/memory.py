@@ -1,5 +1,7 @@
 """Keeping the caches small. They count models, and one model can be a thousand times another."""
 
+import gc
+
 from epimap.caches import forget
 from epimap.symbolic.expression import live_nodes
 
@@ -16,4 +18,6 @@ def make_room() -> None:
     _in_use = min(_in_use, live_nodes())
     if live_nodes() > _in_use + _MOST_NODES:
         forget()
+        # A typed map and its reading refer to each other, so only a collection frees them.
+        gc.collect()
         _in_use = live_nodes()
